@@ -1,0 +1,316 @@
+"""Symbols: stand-ins for numbers that write down the arithmetic done to them.
+
+Equal sub-expressions become the same object, so a formula that is recorded again is recognised at once.
+"""
+
+import itertools
+import math
+import threading
+import zlib
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn, TypeAlias
+
+import numpy as np
+
+from rbdo.derivatives.operations import OPERATIONS, TESTS
+
+Value: TypeAlias = Any  # a Symbol, a float or an array: formulas are written once for all three
+
+_MOST_REMEMBERED = 1_000_000
+_built: dict[tuple[Any, ...], Any] = {}
+_inputs: dict[str, "Symbol"] = {}
+_input_bits = itertools.count()
+_OPERATION_RANKS = {name: rank for rank, name in enumerate(OPERATIONS)}
+
+
+class Unrecordable(TypeError):
+    """A function did something to a Symbol that a recording cannot hold."""
+
+
+class _Recorder(threading.local):
+    decide: Callable[["Symbol"], bool] | None = None  # answers a Python `if` while a function is being recorded
+    refusal: str | None = None  # kept apart from the exception, which the user's function might swallow
+
+
+recorder = _Recorder()
+
+
+def refuse(cause: str) -> NoReturn:
+    recorder.refusal = cause
+    raise Unrecordable(cause)
+
+
+class External:
+    """A function that a recording calls and does not look into. It supplies its own partial derivatives."""
+
+    def evaluate(self, *args: Value) -> Value:
+        raise NotImplementedError
+
+    def partial(self, position: int) -> "External":
+        raise NotImplementedError
+
+    def __call__(self, *args: Value) -> Value:
+        if any(type(arg) is Symbol for arg in args):
+            return apply(self, *args)
+        return self.evaluate(*args)
+
+
+class Symbol:
+    """One step of a recording: `op` applied to `args`, which are Symbols or floats."""
+
+    __slots__ = ("args", "op", "partials", "rank", "support", "token")
+    __hash__ = None  # type: ignore[assignment]  # a lookup table keyed by value must fail, not miss silently
+    __array_priority__ = 1000.0
+    shape = ()
+    ndim = 0
+
+    def __init__(self, op: Any, args: tuple[Any, ...], support: int, rank: int) -> None:
+        self.op = op
+        self.args = args
+        self.support = support  # one bit for each input that this step depends on
+        self.rank = rank  # orders the operands of + and *, the same way in every process
+        self.token = object()
+        self.partials: dict[int, Value] = {}
+
+    def __bool__(self) -> bool:
+        if recorder.decide is None:
+            refuse("a Python `if` on a variable")
+        return recorder.decide(as_test(self))
+
+    def __float__(self) -> NoReturn:
+        refuse("a variable is turned into a plain number, as by math.exp, float() or assignment into an array")
+
+    __int__ = __index__ = __round__ = __float__
+
+    def __pos__(self) -> "Symbol":
+        return self
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kwargs: Any) -> Value:
+        if method != "__call__" or kwargs:
+            refuse(f"numpy.{ufunc.__name__}.{method} with these arguments")
+        return _elementwise(ufunc.__name__, *args)
+
+    def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Value:
+        name = function.__name__
+        if name in ("where", "clip") and len(args) == 3 and not kwargs:
+            return _elementwise(name, *args)
+        if name == "result_type":
+            return np.dtype(float)
+        if name == "iscomplexobj":
+            return False
+        return function.__wrapped__(*args, **kwargs)
+
+    def __getattr__(self, name: str) -> Callable[..., Value]:
+        # NumPy applies sqrt and its kin to an array of objects by calling a method of that name.
+        if name in OPERATIONS or name in _REWRITES:
+            return lambda *others: _elementwise(name, self, *others)
+        raise AttributeError(f"a variable has no attribute '{name}'")
+
+
+def key(value: Value) -> Any:
+    """Return what stands for `value` in a dictionary."""
+    return value.token if type(value) is Symbol else value
+
+
+def named(name: str) -> Symbol:
+    """Return the input called `name`."""
+    if name not in _inputs:
+        _inputs.setdefault(name, Symbol("input", (name,), 1 << next(_input_bits), zlib.crc32(name.encode())))
+    return _inputs[name]
+
+
+def support_of(values: Iterable[Value]) -> int:
+    """Return the bits of the inputs that any of `values` depends on."""
+    support = 0
+    for value in values:
+        if type(value) is Symbol:
+            support |= value.support
+    return support
+
+
+def is_test(value: Value) -> bool:
+    return type(value) is Symbol and value.op in TESTS
+
+
+def as_test(value: Value) -> Value:
+    return value if is_test(value) else apply("not_equal", value, 0.0)
+
+
+def as_number(value: Value) -> Value:
+    return apply("where", value, 1.0, 0.0) if is_test(value) else value
+
+
+def total(terms: Iterable[Value]) -> Value:
+    """Add `terms` in pairs, so that each term is few steps from the sum and second derivatives stay cheap."""
+    level = list(terms) or [0.0]
+    while len(level) > 1:
+        level = [a + b for a, b in zip(level[::2], level[1::2])] + level[len(level) & ~1 :]
+    return level[0]
+
+
+def apply(op: Any, *args: Value) -> Value:
+    """Return `op` of `args`: the step already built for it, or a new and simplified one."""
+    operands = tuple([arg if type(arg) is Symbol else float(arg) for arg in args])
+    signature = (op, *map(key, operands))
+    found = _built.get(signature)
+    if found is None:
+        if len(_built) > _MOST_REMEMBERED:
+            _built.clear()  # forgetting costs only some sharing
+        found = _built[signature] = _build(op, operands)
+    return found
+
+
+def _build(op: Any, args: tuple[Value, ...]) -> Value:
+    if not any(type(arg) is Symbol for arg in args):
+        with np.errstate(all="ignore"):
+            return float(op.evaluate(*args) if isinstance(op, External) else OPERATIONS[op].on_arrays(*args))
+    if op == "where":
+        typed = (as_test(args[0]), as_number(args[1]), as_number(args[2]))
+    else:
+        typed = tuple(map(as_test if op in ("logical_and", "logical_or", "logical_not") else as_number, args))
+    if any(new is not old for new, old in zip(typed, args) if type(old) is Symbol):
+        return apply(op, *typed)
+    simpler = _SIMPLIFIERS[op](*args) if op in _SIMPLIFIERS else None
+    if simpler is not None:
+        return simpler
+    ranks = [arg.rank if type(arg) is Symbol else arg if arg == arg else 0 for arg in args]
+    return Symbol(op, args, support_of(args), hash((_OPERATION_RANKS.get(op, -1), *ranks)))
+
+
+def _is(value: Value, op: str) -> bool:
+    return type(value) is Symbol and value.op == op
+
+
+def _equals(value: Value, number: float) -> bool:
+    return type(value) is float and value == number
+
+
+def _out_of_order(a: Value, b: Value) -> bool:
+    return type(a) is Symbol and (type(b) is float or b.rank < a.rank)
+
+
+def _add(a: Value, b: Value) -> Value:
+    if _out_of_order(a, b):
+        return b + a
+    if _equals(a, 0.0):
+        return b
+    if _is(b, "negative"):
+        return a - b.args[0]
+    return b - a.args[0] if _is(a, "negative") else None
+
+
+def _subtract(a: Value, b: Value) -> Value:
+    if _equals(b, 0.0):
+        return a
+    if _equals(a, 0.0):
+        return -b
+    if _is(b, "negative"):
+        return a + b.args[0]
+    return -(a.args[0] + b) if _is(a, "negative") else None
+
+
+def _multiply(a: Value, b: Value) -> Value:
+    if _out_of_order(a, b):
+        return b * a
+    if type(a) is float:
+        if a in (0.0, 1.0):
+            return b if a else 0.0
+        if a < 0:
+            return -(-a * b)
+        if _is(b, "multiply") and type(b.args[0]) is float:
+            return (a * b.args[0]) * b.args[1]
+    if _is(a, "negative"):
+        return -(a.args[0] * b)
+    return -(a * b.args[0]) if _is(b, "negative") else None
+
+
+def _divide(a: Value, b: Value) -> Value:
+    if _equals(b, 1.0):
+        return a
+    if _is(a, "negative") or (type(a) is float and a < 0):
+        return -(-a / b)
+    return -(a / b.args[0]) if _is(b, "negative") else None
+
+
+def _where(test: Value, a: Value, b: Value) -> Value:
+    if type(test) is float:
+        return a if test else b
+    return a if key(a) == key(b) else None
+
+
+_SIMPLIFIERS: dict[Any, Callable[..., Value]] = {
+    "add": _add,
+    "subtract": _subtract,
+    "multiply": _multiply,
+    "divide": _divide,
+    "where": _where,
+    "negative": lambda a: a.args[0] if _is(a, "negative") else None,
+    "power": lambda a, b: a if _equals(b, 1.0) else 1.0 if _equals(b, 0.0) else None,
+}
+_REWRITES: dict[str, Callable[..., Value]] = {
+    "absolute": lambda x: apply("maximum", x, -x),
+    "fabs": lambda x: apply("maximum", x, -x),
+    "clip": lambda x, low, high: apply("minimum", apply("maximum", x, low), high),
+    "square": lambda x: x**2,
+    "cbrt": lambda x: apply("sign", x) * abs(x) ** (1 / 3),
+    "exp2": lambda x: 2.0**x,
+    "reciprocal": lambda x: 1.0 / x,
+    "positive": lambda x: x,
+    "conjugate": lambda x: x,
+    "float_power": lambda x, y: x**y,
+    "floor_divide": lambda x, y: apply("floor", x / y),
+    "deg2rad": lambda x: x * (math.pi / 180),
+    "radians": lambda x: x * (math.pi / 180),
+    "rad2deg": lambda x: x * (180 / math.pi),
+    "degrees": lambda x: x * (180 / math.pi),
+    "bitwise_and": lambda a, b: apply("logical_and", a, b),
+    "bitwise_or": lambda a, b: apply("logical_or", a, b),
+    "invert": lambda a: apply("logical_not", a),
+}
+
+
+def _elementwise(name: str, *args: Any) -> Value:
+    if any(isinstance(arg, (np.ndarray, list, tuple)) for arg in args):
+        boxed = [np.array(arg, dtype=object) for arg in args]
+        return np.frompyfunc(lambda *each: _elementwise(name, *each), len(args), 1)(*boxed)
+    if name in OPERATIONS:
+        return apply(name, *args)
+    if name in _REWRITES:
+        return _REWRITES[name](*args)
+    refuse(f"the function {name}")
+
+
+def _operator(name: str) -> Callable[..., Value]:
+    def forward(self: Symbol, other: Any) -> Value:
+        kind = type(other)
+        if kind is Symbol or kind is float or kind is int:
+            found = _built.get((name, self.token, other.token if kind is Symbol else other))
+            if found is not None:
+                return found
+        return _elementwise(name, self, other)
+
+    return forward
+
+
+def _reflected(name: str) -> Callable[..., Value]:
+    def reflected(self: Symbol, other: Any) -> Value:
+        found = _built.get((name, other, self.token)) if type(other) in (float, int) else None
+        return _elementwise(name, other, self) if found is None else found
+
+    return reflected
+
+
+def _unary(name: str) -> Callable[..., Value]:
+    return lambda self: _elementwise(name, self)
+
+
+_ARITHMETIC = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power"}
+_ARITHMETIC |= {"mod": "remainder", "floordiv": "floor_divide", "and": "logical_and", "or": "logical_or"}
+_COMPARISONS = {"gt": "greater", "ge": "greater_equal", "lt": "less", "le": "less_equal"}
+_COMPARISONS |= {"eq": "equal", "ne": "not_equal"}
+for _method, _name in (_ARITHMETIC | _COMPARISONS).items():
+    setattr(Symbol, f"__{_method}__", _operator(_name))
+for _method, _name in _ARITHMETIC.items():
+    setattr(Symbol, f"__r{_method}__", _reflected(_name))
+for _method, _name in {"neg": "negative", "abs": "absolute", "invert": "logical_not"}.items():
+    setattr(Symbol, f"__{_method}__", _unary(_name))

@@ -1,0 +1,83 @@
+"""What each kind of change does to the statement of a problem."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from rbdo.errors import InputError, is_number, unknown
+from rbdo.model.dependence import as_pairs
+from rbdo.model.distributions import Distribution
+from rbdo.model.variables import Design, as_variable
+
+TARGETS = ("reliability", "beta", "pf")
+_GOALS = ("minimize", "maximize")
+_TABLES = ("variables", "limit_states", "constraints", "equalities", "define", "correlations", "units")
+SETTINGS = (*_TABLES, *TARGETS, *_GOALS, "system", "title", "published", "notes")
+
+
+def changed_statement(statement: dict[str, Any], changes: Mapping[str, Any], also: Collection[str]) -> dict[str, Any]:
+    """Return the arguments of `Problem` with `changes` made. `also` holds more names to suggest after a slip."""
+    new = dict(statement)
+    variables = new["variables"] = dict(statement["variables"] or {})
+    fields: dict[str, dict[str, Any]] = {}
+    for name, value in changes.items():
+        head, _, field = str(name).partition(".")
+        if name in variables:
+            if name in TARGETS and any(statement[form] is not None for form in TARGETS):
+                raise InputError(f"'{name}' is both a variable and a form of the target: rename the variable")
+            variables[name] = changed_variable(name, variables[name], value)
+        elif field and head in variables:
+            fields.setdefault(head, {})[field] = value
+        elif field and head == "correlations":
+            new[head] = _merged(head, new[head], {field: value})
+        elif name in _TABLES:
+            new[name] = _merged(name, new[name], value)
+            variables = new["variables"]
+        elif name in SETTINGS:
+            for group in (TARGETS, _GOALS):
+                if name in group and value is not None:
+                    new.update({other: None for other in group if changes.get(other) is None})
+            new[name] = value
+        else:
+            raise unknown("name", head, dict.fromkeys([*variables, *also, *SETTINGS]))
+    for name, changed in fields.items():  # together, as one bound or moment may be valid only beside the other
+        variables[name] = _with_fields(name, as_variable(name, variables[name]), changed)
+    return new
+
+
+def changed_variable(name: str, old: Any, value: Any) -> Any:
+    """Return what the variable `old` becomes when `value` is given for it."""
+    if is_number(value) and isinstance(old, Design):
+        return _with_fields(name, old, {"start": value})
+    if is_number(value) and isinstance(old, Distribution):
+        raise InputError(
+            f"{name} is random, and a plain number would drop its scatter: set {name}.mean, "
+            f"and {name}.std = 0 as well if you do want a constant"
+        )
+    return value
+
+
+def displaced_by(change: str, arguments: Collection[str]) -> bool:
+    """Tell whether an earlier change is overruled by new values for `arguments`."""
+    return change.partition(".")[0] in arguments
+
+
+def _with_fields(name: str, variable: Any, fields: dict[str, Any]) -> Any:
+    if not isinstance(variable, (Design, Distribution)):
+        raise InputError(f"{name} is a constant, so it has no field '{next(iter(fields))}': set {name} itself")
+    try:
+        return variable.replace(**fields)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _merged(table: str, old: Any, new: Any) -> dict[Any, Any]:
+    if table == "correlations":
+        old, new = as_pairs(old or {}), as_pairs(new)
+    if not isinstance(new, Mapping):
+        raise InputError(f"{table} must be a mapping by name, such as {{'name': ...}}")
+    merged = {**(old or {}), **new}
+    for name in [name for name, value in new.items() if value is None]:
+        if name not in (old or {}):
+            raise unknown(f"entry of {table} to remove", name, map(str, old or {}))
+        del merged[name]
+    return merged

@@ -1,0 +1,64 @@
+"""A function together with the names of the variables it takes."""
+
+import inspect
+from collections.abc import Callable, Collection
+from types import FunctionType
+from typing import Any, NamedTuple
+
+from rbdo.errors import InputError, unknown
+
+
+class Formula(NamedTuple):
+    """`function` takes the variables in `names` by position. `text` is its source, where a file gave one."""
+
+    function: Callable[..., Any]
+    names: tuple[str, ...]
+    text: str | None = None
+
+
+def as_formula(label: str, given: Any, known: Collection[str]) -> Formula:
+    """Return `given`, a function or the name of a quantity, as a Formula whose names are all in `known`."""
+    if isinstance(given, str) and given.isidentifier():
+        given = Formula(_itself, (given,), given)
+    elif not isinstance(given, Formula):
+        if not callable(given):
+            raise InputError(f"{label} must be a function, such as lambda strength, load: strength - load")
+        given = _from_signature(label, given, known)
+    for name in given.names:
+        if name not in known:
+            raise InputError(f"{label}: {unknown('name', name, known)}")
+    return given
+
+
+def _itself(value: Any) -> Any:
+    return value
+
+
+def _from_signature(label: str, function: Any, known: Collection[str]) -> Formula:
+    if type(function) is FunctionType and not function.__defaults__ and not function.__dict__:
+        code = function.__code__  # the common case, at a twentieth of the cost of inspect.signature
+        if not code.co_kwonlyargcount and not code.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS):
+            return Formula(function, code.co_varnames[: code.co_argcount])
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except ValueError:
+        raise InputError(f"{label} has no named arguments: wrap it in a lambda that names its variables") from None
+    if any(each.kind is each.VAR_POSITIONAL for each in parameters):
+        raise InputError(f"{label} must name the variables it needs, in place of *args")
+    used = [p for p in parameters if p.kind is not p.VAR_KEYWORD and (p.name in known or p.default is p.empty)]
+    names = tuple(each.name for each in used)
+    if any(each.kind is each.VAR_KEYWORD for each in parameters):
+        names = tuple(dict.fromkeys([*names, *known]))
+    elif used == parameters[: len(used)] and all(each.kind is not each.KEYWORD_ONLY for each in used):
+        return Formula(function, names)
+    return Formula(ByKeyword(function, names), names)
+
+
+class ByKeyword(NamedTuple):
+    """Calls `function` with its arguments given by name."""
+
+    function: Callable[..., Any]
+    names: tuple[str, ...]
+
+    def __call__(self, *args: Any) -> Any:
+        return self.function(**dict(zip(self.names, args)))

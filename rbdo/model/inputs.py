@@ -1,0 +1,125 @@
+"""A problem's numbers as the inputs of its recordings, so that one recording serves every variation of them."""
+
+from collections.abc import Mapping
+from functools import cache, cached_property
+from typing import NamedTuple
+
+from rbdo.derivatives.differences import Differenced
+from rbdo.derivatives.symbol import Symbol, Value, named
+from rbdo.model.dependence import Pair
+from rbdo.model.distributions import Distribution, of_cov, single_load_score, standard_moments
+from rbdo.model.variables import Design, Variable, nominal, scatter_of
+
+
+class Scatter(NamedTuple):
+    """One random variable in a recording."""
+
+    name: str
+    position: int
+    distribution: Distribution
+    relative: bool  # its deviation is a cov that follows the design
+    signed: bool  # the design may make its mean negative
+
+    @property
+    def mean(self) -> Symbol:
+        return named(f"x{self.position}")
+
+    @property
+    def spread(self) -> Symbol:
+        """The input that holds its std, or its cov where that is relative."""
+        return named(f"spread{self.position}")
+
+    @property
+    def std(self) -> Value:
+        if not self.relative:
+            return self.spread
+        return self.spread * (abs(self.mean) if self.signed else self.mean)
+
+    @property
+    def cov(self) -> Value:
+        return self.spread if self.relative else self.spread / self.mean
+
+    def value(self, z: Value) -> Value:
+        """Return the variable at the normal score `z`."""
+        if self.distribution.repeats != 1:
+            z = single_load_score(z, named(f"repeats{self.position}"))
+        shape = tuple(named(f"shape{self.position}.{k}") for k in range(len(self.distribution._shape)))
+        return self.distribution._transform(z, self.mean, self.std, self.cov, shape)
+
+    def moments(self) -> tuple[Value, ...]:
+        """Return the mean, deviation, skewness and kurtosis, of the largest load where loads repeat."""
+        if self.distribution.shaped_by_cov:
+            repeats = named(f"repeats{self.position}")
+            standard = [_standard_moment(type(self.distribution), k)(self.cov, repeats) for k in range(4)]
+        else:
+            standard = [named(f"moment{self.position}.{k}") for k in range(4)]
+        offset, factor, skewness, kurtosis = standard
+        if self.distribution.repeats != 1:
+            return self.mean + self.std * offset, self.std * factor, skewness, kurtosis
+        return self.mean, self.std, skewness, kurtosis
+
+
+@cache
+def _standard_moment(kind: type[Distribution], order: int) -> Differenced:
+    return of_cov(lambda cov, repeats: standard_moments(kind(1.0, cov, repeats=repeats))[order], count=2)
+
+
+class Inputs:
+    """The Symbols that stand for a problem's variables, and the numbers that go in them.
+
+    Inputs are named by position, so no user's text reaches generated code.
+    """
+
+    def __init__(self, variables: Mapping[str, Variable], correlations: Mapping[Pair, float]) -> None:
+        self.variables = variables
+        self.keys = {name: f"x{position}" for position, name in enumerate(variables)}
+        self.symbols = {name: named(key) for name, key in self.keys.items()}
+        self.means = {name: nominal(variable) for name, variable in variables.items()}
+        self.designs = {name: each for name, each in variables.items() if isinstance(each, Design)}
+        self.design_keys = [self.keys[name] for name in self.designs]
+        self.values = dict(zip(self.keys.values(), self.means.values()))
+        self.scatters: dict[str, Scatter] = {}
+        for position, (name, variable) in enumerate(variables.items()):
+            if (distribution := scatter_of(variable)) is not None:
+                self._add_scatter(name, position, distribution)
+        self.correlations = {pair: r for pair, r in correlations.items() if r and self.scatters.keys() >= set(pair)}
+        self.values |= {self.correlation_key(*pair): r for pair, r in self.correlations.items()}
+        kinds = [(s.position, s.distribution.name, s.distribution.repeats != 1, *s[3:]) for s in self.scatters.values()]
+        # Two problems with the same structure and formulas differ only in `values`. A string hashes once.
+        self.structure = repr((list(variables), self.design_keys, kinds, list(self.correlations)))
+
+    def _add_scatter(self, name: str, position: int, distribution: Distribution) -> None:
+        design = self.designs.get(name)
+        cov = design.cov if design else None
+        self.scatters[name] = Scatter(name, position, distribution, bool(cov), bool(design and design.lower < 0))
+        self.values[f"spread{position}"] = float(cov or distribution.std)
+        self.values[f"repeats{position}"] = distribution.repeats
+
+    def correlation_key(self, a: str, b: str) -> str:
+        return f"correlation.{self.keys[a]}.{self.keys[b]}"
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Each variable's least and greatest mean."""
+        fixed = {name: (mean, mean) for name, mean in self.means.items()}
+        return fixed | {name: (design.lower, design.upper) for name, design in self.designs.items()}
+
+    @cached_property
+    def moment_values(self) -> dict[str, float]:
+        """`values`, with the higher moments that moment methods need."""
+        values = dict(self.values)
+        for each in self.scatters.values():
+            if not each.distribution.shaped_by_cov:
+                for k, moment in enumerate(standard_moments(each.distribution)):
+                    values[f"moment{each.position}.{k}"] = moment
+        return values
+
+    @cached_property
+    def shape_values(self) -> dict[str, float]:
+        """`values`, with the shape parameters that whole distributions need."""
+        shapes = ((each.position, each.distribution._shape) for each in self.scatters.values())
+        return self.values | {f"shape{at}.{k}": value for at, shape in shapes for k, value in enumerate(shape)}
+
+    @cached_property
+    def families(self) -> tuple[object, ...]:
+        return tuple(each.distribution._family() for each in self.scatters.values())
