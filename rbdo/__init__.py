@@ -26,7 +26,13 @@ _HOMES = {
     "design.solvers.slsqp": ["Slsqp"],
     "design.solvers.random_direction": ["RandomDirection"],
     "design.solvers.evolution": ["Cmaes", "De", "Ga"],
+    "studies.sweeps": ["sweep"],
+    "studies.loads": ["load_curve"],
+    "studies.fronts": ["pareto"],
     "files.problem_file": ["load"],
+    "files.measurements": ["measured"],
+    "files.saved": ["load_result", "save"],
+    "present.report": ["write_report"],
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 _SUBPACKAGES = {"components": "components", "plot": "present.plot"}

@@ -11,6 +11,10 @@ class InputError(ValueError):
     """The problem or an option is wrong. The message names the field and the remedy."""
 
 
+class BadName(InputError):
+    """A name is unknown, or cannot be set in the way that was tried."""
+
+
 class SolveError(RuntimeError):
     """A run ended without an answer. `result` holds the best that was found, or None."""
 
@@ -34,7 +38,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
         remedy = "choose from " + ", ".join(names[:30]) + (", ..." if len(names) > 30 else "")
     else:
         remedy = "none is defined"
-    return InputError(f"unknown {kind} {name!r}: {remedy}")
+    return BadName(f"unknown {kind} {name!r}: {remedy}")
 
 
 def is_number(value: object) -> bool:

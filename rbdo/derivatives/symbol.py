@@ -88,12 +88,12 @@ class Symbol:
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kwargs: Any) -> Value:
         if method != "__call__" or kwargs:
             refuse(f"numpy.{ufunc.__name__}.{method} with these arguments")
-        return _elementwise(ufunc.__name__, *args)
+        return elementwise(ufunc.__name__, *args)
 
     def __array_function__(self, function: Any, types: Any, args: Any, kwargs: Any) -> Value:
         name = function.__name__
         if name in ("where", "clip") and len(args) == 3 and not kwargs:
-            return _elementwise(name, *args)
+            return elementwise(name, *args)
         if name == "result_type":
             return np.dtype(float)
         if name == "iscomplexobj":
@@ -103,7 +103,7 @@ class Symbol:
     def __getattr__(self, name: str) -> Callable[..., Value]:
         # NumPy applies sqrt and its kin to an array of objects by calling a method of that name.
         if name in OPERATIONS or name in _REWRITES:
-            return lambda *others: _elementwise(name, self, *others)
+            return lambda *others: elementwise(name, self, *others)
         raise AttributeError(f"a variable has no attribute '{name}'")
 
 
@@ -269,10 +269,10 @@ _REWRITES: dict[str, Callable[..., Value]] = {
 }
 
 
-def _elementwise(name: str, *args: Any) -> Value:
+def elementwise(name: str, *args: Any) -> Value:
     if any(isinstance(arg, (np.ndarray, list, tuple)) for arg in args):
         boxed = [np.array(arg, dtype=object) for arg in args]
-        return np.frompyfunc(lambda *each: _elementwise(name, *each), len(args), 1)(*boxed)
+        return np.frompyfunc(lambda *each: elementwise(name, *each), len(args), 1)(*boxed)
     if name in OPERATIONS:
         return apply(name, *args)
     if name in _REWRITES:
@@ -287,7 +287,7 @@ def _operator(name: str) -> Callable[..., Value]:
             found = _built.get((name, self.token, other.token if kind is Symbol else other))
             if found is not None:
                 return found
-        return _elementwise(name, self, other)
+        return elementwise(name, self, other)
 
     return forward
 
@@ -295,13 +295,13 @@ def _operator(name: str) -> Callable[..., Value]:
 def _reflected(name: str) -> Callable[..., Value]:
     def reflected(self: Symbol, other: Any) -> Value:
         found = _built.get((name, other, self.token)) if type(other) in (float, int) else None
-        return _elementwise(name, other, self) if found is None else found
+        return elementwise(name, other, self) if found is None else found
 
     return reflected
 
 
 def _unary(name: str) -> Callable[..., Value]:
-    return lambda self: _elementwise(name, self)
+    return lambda self: elementwise(name, self)
 
 
 _ARITHMETIC = {"add": "add", "sub": "subtract", "mul": "multiply", "truediv": "divide", "pow": "power"}

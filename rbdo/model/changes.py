@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from rbdo.errors import InputError, is_number, unknown
+from rbdo.errors import BadName, InputError, is_number, unknown
 from rbdo.model.dependence import as_pairs
 from rbdo.model.distributions import Distribution
 from rbdo.model.variables import Design, as_variable
@@ -49,7 +49,7 @@ def changed_variable(name: str, old: Any, value: Any) -> Any:
     if is_number(value) and isinstance(old, Design):
         return _with_fields(name, old, {"start": value})
     if is_number(value) and isinstance(old, Distribution):
-        raise InputError(
+        raise BadName(
             f"{name} is random, and a plain number would drop its scatter: set {name}.mean, "
             f"and {name}.std = 0 as well if you do want a constant"
         )
@@ -63,11 +63,11 @@ def displaced_by(change: str, arguments: Collection[str]) -> bool:
 
 def _with_fields(name: str, variable: Any, fields: dict[str, Any]) -> Any:
     if not isinstance(variable, (Design, Distribution)):
-        raise InputError(f"{name} is a constant, so it has no field '{next(iter(fields))}': set {name} itself")
+        raise BadName(f"{name} is a constant, so it has no field '{next(iter(fields))}': set {name} itself")
     try:
         return variable.replace(**fields)
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise type(error)(f"{name}: {error}") from None
 
 
 def _merged(table: str, old: Any, new: Any) -> dict[Any, Any]:

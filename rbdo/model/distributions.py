@@ -48,6 +48,7 @@ class Distribution(Frozen):
     fields: ClassVar[tuple[str, ...]] = ("mean", "std", "cov", "repeats")
     has_moments = True
     notes: tuple[str, ...] = ()
+    fit: Any = None  # how well it describes the measurements it came from, if it did
     mean: float
     std: float
     repeats: float
@@ -90,7 +91,10 @@ class Distribution(Frozen):
             if field not in self.fields:
                 raise unknown(f"field of a {self.name} variable", field, self.fields)
         displaced = {_ALTERNATIVES.get(field) for field in fields}
-        return self._rebuilt({k: v for k, v in self._given.items() if k not in displaced} | fields)
+        copy = self._rebuilt({k: v for k, v in self._given.items() if k not in displaced} | fields)
+        if self.fit:
+            copy._set(fit=self.fit, notes=self.notes)
+        return copy
 
     def from_normal(self, z: Value) -> Value:
         """Return the value whose probability is that of the standard normal score `z`, repeats included.

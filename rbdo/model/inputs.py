@@ -21,6 +21,13 @@ class Scatter(NamedTuple):
     signed: bool  # the design may make its mean negative
 
     @property
+    def kind(self) -> tuple[object, ...]:
+        """All that its recorded formulas depend on, short of fitting a shape."""
+        distribution = self.distribution
+        name = id(distribution._family()) if distribution.name == "scipy" else distribution.name
+        return self.position, name, distribution.repeats != 1, self.relative, self.signed
+
+    @property
     def mean(self) -> Symbol:
         return named(f"x{self.position}")
 
@@ -84,7 +91,7 @@ class Inputs:
                 self._add_scatter(name, position, distribution)
         self.correlations = {pair: r for pair, r in correlations.items() if r and self.scatters.keys() >= set(pair)}
         self.values |= {self.correlation_key(*pair): r for pair, r in self.correlations.items()}
-        kinds = [(s.position, s.distribution.name, s.distribution.repeats != 1, *s[3:]) for s in self.scatters.values()]
+        kinds = [each.kind for each in self.scatters.values()]
         # Two problems with the same structure and formulas differ only in `values`. A string hashes once.
         self.structure = repr((list(variables), self.design_keys, kinds, list(self.correlations)))
 

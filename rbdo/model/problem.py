@@ -1,9 +1,10 @@
 """The statement of a design problem."""
 
 import inspect
+import threading
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property
-from typing import Any, Self
+from functools import cache
+from typing import Any, ClassVar, Self
 
 from scipy import special
 
@@ -17,6 +18,7 @@ from rbdo.model.variables import Design, Variable, as_variable
 
 MOST_VARIABLES = 5_000
 Function = Callable[..., Any] | Formula | str
+_pickling = threading.local()
 
 
 class Problem(Frozen):
@@ -52,6 +54,8 @@ class Problem(Frozen):
     3.09
     """
 
+    loads: ClassVar[tuple[str, ...]] = ()  # the variables that a subclass takes to repeat in service
+    own_solvers: ClassVar[tuple[str, ...]] = ()
     variables: Mapping[str, Variable]
     define: Mapping[str, Formula]
     limit_states: Mapping[str, Formula]
@@ -69,6 +73,7 @@ class Problem(Frozen):
     published: bool
     notes: tuple[str, ...]
     _statement: dict[str, Any]
+    _inputs: Inputs
     _call: tuple[tuple[Any, ...], dict[str, Any]]  # the arguments that the (sub)class was called with
     _changes: tuple[dict[str, Any], ...] = ()  # what `replace` has changed beyond those arguments
 
@@ -102,10 +107,10 @@ class Problem(Frozen):
         for name in misspelt:
             raise unknown("argument of Problem", name, SETTINGS)
         statement = {
-            **{"variables": variables, "minimize": minimize, "maximize": maximize, "limit_states": limit_states},
-            **{"constraints": constraints, "equalities": equalities, "define": define, "correlations": correlations},
-            **{"reliability": reliability, "beta": beta, "pf": pf, "system": system, "title": title, "units": units},
-            **{"published": published, "notes": notes},
+            "variables": variables, "minimize": minimize, "maximize": maximize, "limit_states": limit_states,
+            "constraints": constraints, "equalities": equalities, "define": define, "correlations": correlations,
+            "reliability": reliability, "beta": beta, "pf": pf, "system": system, "title": title, "units": units,
+            "published": published, "notes": notes,
         }
         self._state(changed_statement(statement, changes, _parameters(type(self))) if changes else statement)
 
@@ -134,7 +139,7 @@ class Problem(Frozen):
             replayed = [*history, rest]
         else:
             problem = object.__new__(type(self))
-            problem._set(**{name: value for name, value in self.__dict__.items() if name != "_inputs"})
+            problem._set(**self.__dict__)
             replayed = [rest]
         if any(replayed):
             statement = problem._statement
@@ -164,6 +169,17 @@ class Problem(Frozen):
         made, and with both ends equal for a design that is to be analysed.
         """
 
+    def closed_form(self, solver: str) -> Mapping[str, float] | None:
+        """Return the design that one of a subclass's `own_solvers` gives, or None if it gives none.
+
+        The design is then tested like any other, and SLSQP finishes the work if it is not the optimum.
+        """
+        return None
+
+    def why_infeasible(self) -> str | None:
+        """Return a sentence on why no design can do, where a subclass knows."""
+        return None
+
     @property
     def design_variables(self) -> dict[str, Design]:
         """The variables that the optimiser picks."""
@@ -175,10 +191,6 @@ class Problem(Frozen):
         if self.objective is None:
             return "reliability" if self.goal else "objective"
         return self.objective.names[0] if self.objective.names == (self.objective.text,) else "objective"
-
-    @cached_property
-    def _inputs(self) -> Inputs:
-        return Inputs(self.variables, self.correlations)
 
     def _split(self, changes: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Divide changes into the subclass's own arguments, which may shape all it builds, and the rest."""
@@ -215,7 +227,11 @@ class Problem(Frozen):
             define[name] = known[name] = as_formula(f"quantity '{name}'", given, known)
         conditions = {
             table: FrozenDict({n: as_formula(f"{kind} '{n}'", f, known) for n, f in _table(statement, table).items()})
-            for table, kind in (("limit_states", "limit state"), ("constraints", "constraint"), ("equalities", "equality"))
+            for table, kind in (
+                ("limit_states", "limit state"),
+                ("constraints", "constraint"),
+                ("equalities", "equality"),
+            )
         }
         names = [name for table in conditions.values() for name in table]
         if len(set(names)) < len(names):
@@ -236,12 +252,32 @@ class Problem(Frozen):
             **_target(statement),
         )
         tables = {name: getattr(self, name) for name in ("variables", "define", "correlations", "units", *conditions)}
-        self._set(_statement=statement | tables)
+        self._set(_statement=statement | tables, _inputs=Inputs(self.variables, self.correlations))
         if type(self).validate is not Problem.validate:
             self.validate(self._inputs.ranges)
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Go through cloudpickle, so that a problem written with lambdas can be pickled by any means."""
+        if getattr(_pickling, "inside", False):
+            return super().__reduce_ex__(protocol)
+        import cloudpickle
+
+        _pickling.inside = True
+        try:
+            return cloudpickle.loads, (cloudpickle.dumps(self),)
+        finally:
+            _pickling.inside = False
+
+    def __deepcopy__(self, memo: Any = None) -> Self:
+        return self
+
+    __copy__ = __deepcopy__
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_inputs"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._set(**state, _inputs=Inputs(state["variables"], state["correlations"]))
 
     def __repr__(self) -> str:
         target = f", reliability {self.reliability:.10g}" if self.reliability else ""

@@ -46,6 +46,7 @@ class Recording:
         self.faults: dict[str, tuple[int, str]] = {}  # by function: how many, and the first
         self.boxes: dict[BlackBox, int] = {}  # with the calls each had before this run
         self.opaque = False
+        self.last_design: list[float] = []  # the latest to have its reliability looked at
         self._known: dict[str, Value] = dict(self.inputs.symbols)
         self.quantities: dict[str, Value] = {}
         for name, formula in problem.define.items():
@@ -101,6 +102,17 @@ class Recording:
         objective, *rest = map(float, replay.on_floats({})(self._means_at(design)))
         constraints = dict(zip(self.constraints, rest[len(self.quantities) :]))
         return Nominal(objective if self.problem.objective else None, dict(zip(self.quantities, rest)), constraints)
+
+    def broken_constraints(self, design: Sequence[float]) -> list[str]:
+        """Return the constraints that `design` breaks by more than a change in its seventh digit would mend."""
+        margins = self.nominal(design).constraints
+        slack = dict.fromkeys(margins, 0.0)
+        for position in range(0 if self.boxes else len(design)):
+            nudged = [value * (1 + 1e-7 * (index == position)) for index, value in enumerate(design)]
+            for name, margin in self.nominal(nudged).constraints.items():
+                slack[name] += abs(margin - margins[name])
+        gaps = {name: abs(margin) if name in self.equalities else -margin for name, margin in margins.items()}
+        return [name for name, gap in gaps.items() if gap > slack[name] + 1e-14]
 
     def require_finite(self, design: Sequence[float]) -> Nominal:
         """Return the nominal values at `design`, or raise the error that names the formula that has none."""
@@ -160,7 +172,9 @@ class Recording:
         columns = []
         for (name, mean), shift in zip(self.inputs.means.items(), shifts.T):
             if name in designs:
-                columns.append(mean + shift * np.where(shift > 0, designs[name].upper - mean, mean - designs[name].lower))
+                columns.append(
+                    mean + shift * np.where(shift > 0, designs[name].upper - mean, mean - designs[name].lower)
+                )
             else:
                 columns.append(mean + shift * (3 * scatters[name].distribution.std if name in scatters else 0))
         replay = Replay(expressions, list(self.inputs.symbols.values())).on_floats({})

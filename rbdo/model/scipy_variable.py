@@ -36,7 +36,9 @@ class ScipyVariable(Distribution):
         with warnings.catch_warnings(action="ignore"):
             mean, variance, skewness, excess = map(float, frozen.stats("mvsk"))
             has_moments = math.isfinite(mean) and math.isfinite(variance)
-            std = math.sqrt(variance) if has_moments else (frozen.isf(0.25) - frozen.ppf(0.25)) / _QUARTILES_IN_DEVIATIONS
+            std = (
+                math.sqrt(variance) if has_moments else (frozen.isf(0.25) - frozen.ppf(0.25)) / _QUARTILES_IN_DEVIATIONS
+            )
             centre = mean if has_moments else float(frozen.ppf(0.5))
         if not math.isfinite(centre):
             raise InputError(f"scipy.stats.{frozen.dist.name} does not accept the parameters {frozen.args}")

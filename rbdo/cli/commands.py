@@ -1,0 +1,199 @@
+"""What each command does."""
+
+import contextlib
+import dataclasses
+import json
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from rbdo.cli.values import grid, settings
+from rbdo.components import COMPONENTS
+from rbdo.design.optimize import run_optimization
+from rbdo.errors import BadName, InputError
+from rbdo.files.measurements import read_cases
+from rbdo.files.problem_file import component_named, load
+from rbdo.files.saved import load_result, save
+from rbdo.files.templates import template
+from rbdo.model.problem import Problem
+from rbdo.present import terminal
+from rbdo.reliability.analyze import run_analysis
+from rbdo.reliability.methods import Method, Sampling, as_method
+from rbdo.reliability.results import ANSWERS, Analysis, plain
+from rbdo.studies.cases import as_cases
+from rbdo.studies.fronts import find_front
+from rbdo.studies.rows import Row, as_frame, csv_text
+from rbdo.studies.sweeps import Task, run_sweep, trouble
+from rbdo.writing import require_writable, write_whole
+
+
+def _optimize(arguments: Namespace) -> int:
+    problem, method = _problem(arguments), _method(arguments)
+    with _naming_the_file(arguments):
+        result = run_optimization(problem, method, arguments.solver, None, *_run_options(arguments))
+    _show(result, arguments)
+    return 0 if result.status in ANSWERS else 1
+
+
+def _analyze(arguments: Namespace) -> int:
+    problem, method = _problem(arguments), _method(arguments)
+    with _cluster(arguments.scheduler) as client, _naming_the_file(arguments):
+        result = run_analysis(problem, method, None, *_run_options(arguments), False, arguments.workers, client)
+    _show(result, arguments)
+    return 0 if result.pf is not None else 1
+
+
+def _sweep(arguments: Namespace) -> int:
+    problem = _problem(arguments)
+    if bool(arguments.vary) == bool(arguments.cases):
+        raise InputError("give either --vary NAME=A,B,C or --cases FILE")
+    cases = as_cases(problem, read_cases(arguments.cases) if arguments.cases else grid(arguments.vary))
+    task = Task(
+        problem,
+        _method(arguments),
+        arguments.solver,
+        arguments.analyze,
+        arguments.seed,
+        arguments.check,
+        arguments.sensitivity,
+    )
+    with _cluster(arguments.scheduler) as client:
+        rows = run_sweep(task, cases, arguments.workers, client, arguments.out, arguments.restart, None)
+    _show_rows(rows, problem, arguments, list(cases[0]), varied=list(cases[0]), analysis=arguments.analyze)
+    return 0 if any(row["status"] in ANSWERS for row in rows) else 1
+
+
+def _pareto(arguments: Namespace) -> int:
+    minimize, maximize = (
+        text and [name.strip() for name in text.split(",")] for text in (arguments.minimize, arguments.maximize)
+    )
+    search = (arguments.between, arguments.points, arguments.generations, arguments.seed, arguments.check, False)
+    front = find_front(_problem(arguments), _method(arguments), minimize, maximize, *search)
+    if arguments.out:
+        write_whole(arguments.out, csv_text(front.rows))
+    _show_rows(front.rows, front.problem, arguments, front.objectives, objectives=front.objectives)
+    return 0
+
+
+def _list(arguments: Namespace) -> int:
+    print(terminal.catalogue())
+    return 0
+
+
+def _new(arguments: Namespace) -> int:
+    text = template(arguments.name)
+    if hasattr(sys.stdout, "reconfigure") and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8")  # it is on its way into a file
+    print(text, end="")
+    return 0
+
+
+def _show_saved(arguments: Namespace) -> int:
+    _require_outputs(arguments, [arguments.file])
+    _show(load_result(arguments.file), arguments)
+    return 0
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    "optimize": _optimize,
+    "analyze": _analyze,
+    "sweep": _sweep,
+    "pareto": _pareto,
+    "list": _list,
+    "new": _new,
+    "show": _show_saved,
+}
+
+
+def _problem(arguments: Namespace) -> Problem:
+    name = arguments.problem
+    _require_outputs(arguments, [name, getattr(arguments, "cases", None)])
+    if name in COMPONENTS or not (Path(name).suffix or Path(name).name != name or Path(name).is_file()):
+        try:
+            problem = component_named(name)()
+        except BadName as error:
+            raise InputError(f"there is no such file, and it is an {error}") from None
+    else:
+        problem = load(name, encoding=arguments.encoding)
+    problem = problem.replace(({"published": True} if arguments.published else {}) | settings(arguments.set))
+    limit = getattr(arguments, "most_reliable", None)
+    return problem if limit is None else problem.most_reliable(limit)
+
+
+def _require_outputs(arguments: Namespace, inputs: Sequence[str | None]) -> None:
+    """Refuse, before any work is done, an output that cannot be written or would overwrite another file of the run."""
+    taken = [Path(name).resolve() for name in inputs if name]
+    for option in ("out", "report", "save"):
+        if name := getattr(arguments, option, None):
+            if (path := require_writable(name).resolve()) in taken:
+                raise InputError(f"--{option} {name} would overwrite another file of this run: choose another name")
+            taken.append(path)
+
+
+def _method(arguments: Namespace) -> Method:
+    method = as_method(arguments.method)
+    options = {name: value for name in ("tolerance", "budget") if (value := getattr(arguments, name)) is not None}
+    if options and not isinstance(method, Sampling):
+        raise InputError(f"--{next(iter(options))} is for auto and the sampling methods, not {method.name}")
+    return dataclasses.replace(method, **options)
+
+
+def _run_options(arguments: Namespace) -> tuple[int, bool, bool]:
+    return arguments.seed, arguments.check, arguments.sensitivity
+
+
+@contextlib.contextmanager
+def _naming_the_file(arguments: Namespace) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{arguments.problem}: {error}") from None
+
+
+@contextlib.contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install rbdo with its extra, as in pip install '.[dask]'") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        yield client
+
+
+def _show(result: Analysis, arguments: Namespace) -> None:
+    print(_json(result.to_dict()) if arguments.json else result.summary(), flush=True)
+    terminal.warn(result.warnings)
+    if getattr(arguments, "save", None):
+        save(result, arguments.save)
+    if arguments.report:
+        from rbdo.present.report import write_report
+
+        write_report(result, arguments.report)
+
+
+def _show_rows(rows: list[Row], problem: Problem, arguments: Namespace, leading: list[str], **attrs: Any) -> None:
+    if arguments.json:
+        print(_json({"rows": plain(rows)}))
+    elif arguments.out:
+        print(f"{len(rows)} rows are in {arguments.out}")
+    else:
+        print(terminal.overview(rows, problem, leading).text())
+    notes = dict.fromkeys(row["reason"] or row["warnings"] for row in rows)
+    terminal.warn([note for note in [trouble(rows), *list(notes)[:4]] if note])
+    if arguments.report:
+        from rbdo.present.report import write_report
+
+        write_report(as_frame(rows, problem, **attrs), arguments.report)
+
+
+def _json(data: Any) -> str:
+    return json.dumps(data, indent=2, allow_nan=False)

@@ -1,0 +1,57 @@
+"""The values of --set and --vary."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from rbdo.errors import InputError
+from rbdo.studies.cases import require_few_enough
+
+
+def _assignments(option: str, stated: Sequence[str], form: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for each in stated:
+        name, _, text = (part.strip() for part in each.partition("="))
+        if not name or not text:
+            raise InputError(f"{option} {each}: write it as {form}")
+        if name in found:
+            raise InputError(f"{option} gives {name} twice: keep one")
+        found[name] = text
+    return found
+
+
+def _value(text: str) -> Any:
+    """Return a number, true or false, a list, or else the text itself."""
+    text = text.strip()
+    if "," in text or text.startswith("["):
+        return [_value(part) for part in text.strip("[]").replace("[", "").split(",")]
+    try:
+        return float(text)
+    except ValueError:
+        return {"true": True, "false": False}.get(text.lower(), text)
+
+
+def settings(stated: Sequence[str]) -> dict[str, Any]:
+    return {name: _value(text) for name, text in _assignments("--set", stated, "NAME=VALUE").items()}
+
+
+def grid(stated: Sequence[str]) -> dict[str, list[Any]]:
+    assigned = _assignments("--vary", stated, "NAME=A,B,C or NAME=FROM:TO:COUNT")
+    return {
+        name: _range(name, text)
+        if ":" in text
+        else [_value(part) for part in re.findall(r"\[[^]]*\]|[^,\s][^,]*", text)]
+        for name, text in assigned.items()
+    }
+
+
+def _range(name: str, text: str) -> list[float]:
+    try:
+        first, last, count = map(float, text.split(":"))
+    except ValueError:
+        first = last = count = math.nan
+    if not math.isfinite(first + last + count) or count < 1 or count % 1:
+        raise InputError(f"--vary {name}={text}: a range is FROM:TO:COUNT, with a whole COUNT of at least 1")
+    require_few_enough(int(count))
+    return [float(f"{first + (last - first) * index / max(count - 1, 1):.15g}") for index in range(int(count))]

@@ -1,0 +1,1 @@
+"""Ways to state a reliability target as the rows of an ordinary program."""

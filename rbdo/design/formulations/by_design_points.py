@@ -1,0 +1,24 @@
+"""What the FORM formulations share: a limit state at a fixed point of standard normal space, as the design moves.
+
+At a design point, that is all the derivative there is: the point's own movement has no first-order effect. As the
+point is fixed in u and not in the variables, deviations that follow the design are carried exactly.
+"""
+
+from collections.abc import Sequence
+
+from rbdo.design.formulations.formulation import Compiled, Formulation, Recorded
+from rbdo.design.program import Row
+from rbdo.reliability.space import Space
+
+
+class ByDesignPoints(Formulation):
+    def row_at(self, space: Space, mode: int, u: Sequence[float]) -> Recorded:
+        graphs, recording = space.graphs, self.recording
+        label = ("at a point", mode, recording.inputs.families)
+        compiled = recording.kept(label, lambda: Compiled([graphs.margins[mode]], recording.design_symbols))
+        parameters = space.values | {symbol.args[0]: value for symbol, value in zip(graphs.u, u)}
+        return Recorded([Row(self.modes[mode])], compiled, parameters, recording)
+
+    def learn(self, mode: int, u: list[float]) -> None:
+        """Take account, in the next solve, of a failure at `u` that was found elsewhere."""
+        raise NotImplementedError

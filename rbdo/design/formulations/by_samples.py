@@ -1,0 +1,120 @@
+"""Reliability rows from a fixed set of weighted samples, for limit states that design points describe badly.
+
+A row is the smoothed quantile of the samples' distances to failure. It counts every failure region and every mode,
+needs no converged search, and has a useful gradient on both sides of the target.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import special
+
+from rbdo.derivatives.graph import gradient
+from rbdo.derivatives.replay import Array
+from rbdo.design.formulations.formulation import Answer, Formulation, Targets
+from rbdo.design.program import Block, Row
+from rbdo.design.solvers.solver import Solver
+from rbdo.reliability.estimate import tail
+from rbdo.reliability.sampling.mixture import Component, Mixture
+from rbdo.reliability.space import Space
+
+_SMOOTHING = 0.08  # in deviations
+_REACH = 6 * _SMOOTHING
+_FARTHEST = 1e3
+
+
+class BySamples(Formulation):
+    """Draws `counts[k]` samples from `mixtures[k]` for limit state k, once, at the design of `space`."""
+
+    def __init__(
+        self, space: Space, mixtures: Sequence[Mixture], counts: Sequence[int], rng: np.random.Generator
+    ) -> None:
+        super().__init__(space.recording)
+        groups = [list(range(len(self.modes)))] if self.in_series else [[mode] for mode in range(len(self.modes))]
+        everywhere = Mixture([Component(1.0, np.zeros(space.size))])
+        self.blocks = []
+        for name, modes in zip(self.names, groups):
+            parts = [c._replace(weight=c.weight * counts[mode]) for mode in modes for c in mixtures[mode].components]
+            mixture = Mixture(parts).blended(everywhere, 0.05)
+            points = mixture.sample(rng, min(sum(counts[mode] for mode in modes), 2 * max(counts)))
+            weights = np.exp(mixture.log_weights(points)) / points.shape[1]
+            self.blocks.append(_Quantile(name, space, modes, points, weights))
+
+    def solve(self, solver: Solver, targets: Targets, start: Array, seed: int) -> Answer:
+        for name, block in zip(self.names, self.blocks):
+            block.aim_at(targets[name])
+        program = self.program([self.plain, *self.blocks], 1e-6)
+        solution = solver.solve(program, start, seed)
+        rows = range(len(program.rows) - len(self.blocks), len(program.rows))
+        return Answer(solution, program, dict.fromkeys(rows, 1.0), program.history)
+
+
+class _Quantile(Block):
+    def __init__(self, name: str, space: Space, modes: list[int], points: Array, weights: Array) -> None:
+        self.rows = [Row(name)]
+        self.space, self.modes, self.points, self.weights = space, modes, points, weights
+        self.steepness = np.array([self._steepness(mode) for mode in modes])
+        self.pf = 0.0
+        self._last: tuple[list[float], float, Array, Array] | None = None
+
+    def aim_at(self, beta: float) -> None:
+        self.pf, self._last = tail(beta / math.hypot(1, _SMOOTHING)), None  # smoothing widens the scatter
+
+    def _steepness(self, mode: int) -> Array:
+        """Return, for each sample, the gradient that turns its margin into a distance."""
+        with np.errstate(all="ignore"):
+            norms = np.linalg.norm(self.space.slopes(mode, self.points), axis=0)
+        usable = np.isfinite(norms) & (norms > 0)
+        typical = float(np.median(norms[usable])) if usable.any() else 1e-3
+        return np.where(usable, np.clip(norms, 0.02 * typical, 50 * typical), typical)
+
+    def _at(self, x: list[float]) -> tuple[float, Array, Array]:
+        """Return the quantile, each sample's distance to failure, and which mode is nearest for it."""
+        if self._last is None or self._last[0] != x:
+            space = Space(self.space.recording, x)
+            distances = np.array([space.margin(mode, self.points) for mode in self.modes]) / self.steepness
+            distances = np.minimum(np.fmax(distances, -_FARTHEST), _FARTHEST)
+            nearest = distances.min(axis=0)
+            self._last = (x, self._quantile(nearest), nearest, distances.argmin(axis=0))
+        return self._last[1:]
+
+    def _quantile(self, distances: Array) -> float:
+        least = distances.min()
+        bins = np.bincount(((distances - least) / _SMOOTHING).astype(int), self.weights)
+        level = least + _SMOOTHING * (min(int(np.searchsorted(bins.cumsum(), self.pf)), len(bins) - 1) + 0.5)
+        near = np.abs(distances - level) < 2 * _REACH
+        below, distances, weights = self.weights[~near & (distances < level)].sum(), distances[near], self.weights[near]
+        for _ in range(12):
+            scores = (level - distances) / _SMOOTHING
+            mass = below + weights @ special.ndtr(scores)
+            rate = weights @ np.exp(-0.5 * scores * scores) / (_SMOOTHING * math.sqrt(2 * math.pi))
+            if not (rate > 0 and mass > 0):
+                break
+            step = min(max(math.log(self.pf / mass) * mass / rate, -_SMOOTHING), _SMOOTHING)
+            level += step
+            if abs(step) < 1e-6:
+                break
+        return float(level)
+
+    def values(self, x: list[float]) -> list[float]:
+        return [self._at(x)[0]]
+
+    def slopes(self, x: list[float]) -> list[float]:
+        level, distances, nearest = self._at(x)
+        space = Space(self.space.recording, x)
+        total, mass = np.zeros(len(x)), 1e-300
+        for position, mode in enumerate(self.modes):
+            near = np.flatnonzero((np.abs(distances - level) < _REACH) & (nearest == position))
+            kernel = self.weights[near] * np.exp(-0.5 * ((distances[near] - level) / _SMOOTHING) ** 2)
+            slopes = np.nan_to_num(self._by_design(space, mode, self.points[:, near]), nan=0, posinf=0, neginf=0)
+            total += slopes @ (kernel / self.steepness[position, near])
+            mass += kernel.sum()
+        return list(total / mass)
+
+    @staticmethod
+    def _by_design(space: Space, mode: int, points: Array) -> Array:
+        design = space.recording.design_symbols
+        replay = space.graphs.replay(("by design", mode), lambda: gradient(space.graphs.margins[mode], design))
+        space.recording.evaluations += points.shape[1]
+        return np.array(replay.on_arrays(space.values)(points))

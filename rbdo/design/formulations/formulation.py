@@ -1,0 +1,127 @@
+"""What every formulation shares: the objective, the plain constraints, and the names of the reliability rows."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rbdo.derivatives.graph import gradient
+from rbdo.derivatives.replay import Array, OnArrays, OnFloats, Replay
+from rbdo.derivatives.symbol import Symbol, Value
+from rbdo.design.optimality import Solution
+from rbdo.design.program import Block, Program, Row
+from rbdo.design.solvers.solver import Solver
+from rbdo.model.recording import Recording
+from rbdo.reliability.series import MOST_EXACT
+
+SYSTEM = "system"
+Targets = Mapping[str, float]  # an index for each limit state, or for SYSTEM
+
+
+class Compiled:
+    """Functions of the design, and their Jacobian."""
+
+    def __init__(self, outputs: Sequence[Value], design: Sequence[Symbol]) -> None:
+        self.outputs, self.design = outputs, design
+        self.values = Replay(outputs, design)
+
+    @cached_property
+    def slopes(self) -> Replay:
+        return Replay([slope for output in self.outputs for slope in gradient(output, self.design)], self.design)
+
+
+class Recorded(Block):
+    """Compiled functions with their parameters bound. Evaluations are counted against `counter`, if there is one."""
+
+    vectorised = True
+
+    def __init__(
+        self, rows: Sequence[Row], compiled: Compiled, parameters: Mapping[str, float], counter: Recording | None
+    ) -> None:
+        self.rows, self.compiled, self.parameters, self.counter = rows, compiled, parameters, counter
+        self._values = compiled.values.on_floats(parameters)
+
+    def values(self, x: list[float]) -> list[float]:
+        if self.counter:
+            self.counter.evaluations += 1
+        return self._values(x)
+
+    def slopes(self, x: list[float]) -> list[float]:
+        return self._slopes(x)
+
+    def values_of(self, designs: Array) -> Array:
+        if self.counter:
+            self.counter.evaluations += designs.shape[1]
+        return np.array(self._array_values(designs))
+
+    def slopes_of(self, designs: Array) -> Array:
+        return np.array(self._array_slopes(designs))
+
+    @cached_property
+    def _slopes(self) -> OnFloats:
+        return self.compiled.slopes.on_floats(self.parameters)
+
+    @cached_property
+    def _array_values(self) -> OnArrays:
+        return self.compiled.values.on_arrays(self.parameters)
+
+    @cached_property
+    def _array_slopes(self) -> OnArrays:
+        return self.compiled.slopes.on_arrays(self.parameters)
+
+
+class Answer(NamedTuple):
+    """A solution, with what is needed to read it in terms of reliability."""
+
+    solution: Solution
+    program: Program
+    per_beta: dict[int, float]  # for each reliability row, how much it changes for a unit of index
+    history: list[float]
+
+    def slack(self, name: str) -> float:
+        """Return by how much the design's index for `name` exceeds its target, to first order."""
+        rows = [row for row in self.per_beta if self.program.rows[row].name == name]
+        with np.errstate(all="ignore"):
+            return float(min(self.solution.values[row + 1] / np.float64(self.per_beta[row]) for row in rows))
+
+    def governs(self, name: str) -> bool:
+        return any(self.program.rows[row].name == name for row in (*self.solution.active, *self.solution.violated))
+
+
+class Formulation:
+    """Turns a problem and target indices into programs, and has them solved."""
+
+    def __init__(self, recording: Recording) -> None:
+        self.recording, self.problem = recording, recording.problem
+        self.modes = list(recording.limit_states)
+        self.most_reliable = self.problem.goal == "reliability"
+        self.in_series = self.most_reliable or (self.problem.system and len(self.modes) > 1)
+        self.names = [SYSTEM] if self.in_series else self.modes
+
+    def solve(self, solver: Solver, targets: Targets, start: Array, seed: int) -> Answer:
+        raise NotImplementedError
+
+    def plain_outputs(self) -> list[Value]:
+        """Return the objective, signed to be minimised, and the constraints. The most reliable design has none."""
+        objective = -self.recording.objective if self.problem.goal == "maximize" else self.recording.objective
+        return [*([] if self.most_reliable else [objective]), *self.recording.constraints.values()]
+
+    def plain_rows(self) -> list[Row]:
+        rows = [Row(name, name in self.recording.equalities) for name in self.recording.constraints]
+        return rows if self.most_reliable else [Row("objective"), *rows]
+
+    @cached_property
+    def plain(self) -> Block:
+        recording = self.recording
+        compiled = recording.kept("plain", lambda: Compiled(self.plain_outputs(), recording.design_symbols))
+        return Recorded(self.plain_rows(), compiled, recording.inputs.values, None)
+
+    def program(self, blocks: Sequence[Block], precision: float = 1e-12) -> Program:
+        recording, designs = self.recording, self.recording.inputs.designs.values()
+        if recording.opaque:
+            precision = max(precision, *(10 * box.step**2 for box in recording.boxes), 1e-7)
+        if self.in_series and len(self.modes) > MOST_EXACT:
+            precision = max(precision, 1e-5)
+        lower, upper = np.array([each.lower for each in designs]), np.array([each.upper for each in designs])
+        return Program(blocks, lower, upper, [each.choices for each in designs], precision, bool(recording.boxes))

@@ -1,0 +1,128 @@
+"""The reliability-index approach: FORM's index itself is the row, for each limit state or for their system."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rbdo.derivatives.replay import Array
+from rbdo.design.formulations.by_design_points import ByDesignPoints
+from rbdo.design.formulations.formulation import Answer, Targets
+from rbdo.design.optimality import NOT_CONVERGED, OPTIMAL
+from rbdo.design.program import Block, Row
+from rbdo.design.solvers.solver import Solver
+from rbdo.model.recording import Recording
+from rbdo.reliability.design_point import find_design_point, off_centre
+from rbdo.reliability.inverse_form import worst_point
+from rbdo.reliability.series import index_slope, series_index
+from rbdo.reliability.space import Space
+
+_MOST_CYCLES = 10
+_STAND_IN_DISTANCE = 6.0
+
+
+class _Index(NamedTuple):
+    beta: float
+    u: list[float]
+    steepness: float
+    direction: list[float]
+
+
+class ReliabilityIndex(ByDesignPoints):
+    """The modes' correlations are held during a solve and renewed between solves. `offsets` are added to indices."""
+
+    def __init__(self, recording: Recording) -> None:
+        super().__init__(recording)
+        self.anchors: list[list[list[float]]] = [[] for _ in self.modes]  # where each failure region was last seen
+        self.offsets = np.zeros(len(self.modes))
+        self.correlations = np.eye(len(self.modes))
+        self._last: tuple[list[float], Space, list[list[_Index]]] | None = None
+
+    def learn(self, mode: int, u: list[float]) -> None:
+        self.anchors[mode].append(u)
+        self._last = None
+
+    def solve(self, solver: Solver, targets: Targets, start: Array, seed: int) -> Answer:
+        history: list[float] = []
+        x = start
+        self._renew_correlations(x)
+        for _ in range(_MOST_CYCLES):
+            rows = _Rows(self, targets)
+            program = self.program([rows, self.plain] if self.most_reliable else [self.plain, rows], 1e-7)
+            solution = solver.solve(program, x, seed)
+            history += program.history
+            x = solution.x
+            count = 0 if self.most_reliable else len(rows.rows)
+            answer = Answer(
+                solution, program, dict.fromkeys(range(len(program.rows) - count, len(program.rows)), 1.0), history
+            )
+            assumed = rows.values(x.tolist())[0]
+            self._renew_correlations(x)
+            if abs(rows.values(x.tolist())[0] - assumed) < (1e-6 if solution.status == OPTIMAL else 1e-4):
+                return answer
+        return answer._replace(solution=solution._replace(status=NOT_CONVERGED))
+
+    def indices(self, x: list[float]) -> tuple[Space, list[list[_Index]]]:
+        """Return the index of each failure region of each limit state."""
+        if self._last is None or self._last[0] != x:
+            space = Space(self.recording, x)
+            starts = [anchors or [off_centre(space.size)] for anchors in self.anchors]
+            self._last = (x, space, [[_index(space, mode, u) for u in each] for mode, each in enumerate(starts)])
+        return self._last[1:]
+
+    def _renew_correlations(self, x: Array) -> None:
+        if self.in_series:
+            directions = np.array([min(regions).direction for regions in self.indices(x.tolist())[1]])
+            self.correlations = np.clip(directions @ directions.T, -1, 1)
+            np.fill_diagonal(self.correlations, 1.0)
+
+
+def _index(space: Space, mode: int, start: list[float]) -> _Index:
+    point = find_design_point(space, mode, start) if space.is_random(mode) else None
+    if point is not None and point.converged:
+        return _Index(point.beta, point.u, math.hypot(*space.slopes_at(mode, point.u)[1:]), point.direction)
+    # With no design point in reach, the worst margin at a set distance still says how far off it is, and which way.
+    distance = math.copysign(_STAND_IN_DISTANCE, space.margin_at(mode, [0.0] * space.size))
+    worst = worst_point(space, mode, distance)
+    steepness = max(worst.steepness, 1e-3 * abs(worst.margin), 1e-300)
+    return _Index(distance + worst.margin / steepness, worst.u, steepness, [0.0] * space.size)
+
+
+class _Rows(Block):
+    def __init__(self, formulation: ReliabilityIndex, targets: Targets) -> None:
+        self.formulation, self.targets = formulation, targets
+        counts = [max(len(anchors), 1) for anchors in formulation.anchors]
+        names = [name for name, count in zip(formulation.modes, counts) for _ in range(count)]
+        self.rows = [Row(name) for name in (formulation.names if formulation.in_series else names)]
+        self.sign = -1.0 if formulation.most_reliable else 1.0
+
+    def values(self, x: list[float]) -> list[float]:
+        formulation = self.formulation
+        found = formulation.indices(x)[1]
+        if formulation.in_series:
+            indices = [float(series_index(self._betas(found), formulation.correlations))]
+        else:
+            indices = [each.beta + offset for regions, offset in zip(found, formulation.offsets) for each in regions]
+        return [self.sign * (index - self.targets[row.name]) for index, row in zip(indices, self.rows)]
+
+    def slopes(self, x: list[float]) -> list[float]:
+        formulation = self.formulation
+        space, found = formulation.indices(x)
+        formulation.anchors = [[each.u for each in regions] for regions in found]
+
+        def slope(mode: int, index: _Index) -> Array:
+            return np.array(formulation.row_at(space, mode, index.u).slopes(x)) / index.steepness
+
+        if not formulation.in_series:
+            return [
+                each for mode, regions in enumerate(found) for index in regions for each in slope(mode, index).tolist()
+            ]
+        betas, rho = self._betas(found), formulation.correlations
+        system = series_index(betas, rho)
+        parts = (
+            index_slope(betas, rho, (mode,), system) * slope(mode, min(regions)) for mode, regions in enumerate(found)
+        )
+        return list(self.sign * np.sum(list(parts), axis=0))
+
+    def _betas(self, found: list[list[_Index]]) -> Array:
+        return np.array([min(regions).beta for regions in found]) + self.formulation.offsets

@@ -1,0 +1,114 @@
+"""The optimum by a named method: that method's answer, unchanged."""
+
+import contextlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rbdo.derivatives.replay import Array
+from rbdo.design.formulations.by_design_points import ByDesignPoints
+from rbdo.design.formulations.by_moments import ByMoments
+from rbdo.design.formulations.formulation import SYSTEM, Answer, Formulation
+from rbdo.design.formulations.performance_measure import PerformanceMeasure
+from rbdo.design.formulations.reliability_index import ReliabilityIndex
+from rbdo.design.optimality import NOT_CONVERGED
+from rbdo.design.solvers.slsqp import Slsqp
+from rbdo.design.solvers.solver import Solver
+from rbdo.errors import InputError
+from rbdo.model.recording import Recording
+from rbdo.reliability.estimate import Outcome
+from rbdo.reliability.explore import Survey, survey
+from rbdo.reliability.form import by_design_points, curved_index
+from rbdo.reliability.methods import Form, MeanValue, MomentMethod, Sorm
+from rbdo.reliability.moments import by_moments
+from rbdo.reliability.space import Space
+
+_MOST_ROUNDS = 12
+
+
+class Found(NamedTuple):
+    answer: Answer
+    outcome: Outcome
+
+
+def targets_of(formulation: Formulation, beta: float | None) -> dict[str, float]:
+    return dict.fromkeys(formulation.names, 0.0 if formulation.most_reliable or beta is None else beta)
+
+
+def by_moment_method(recording: Recording, method: MomentMethod, solver: Solver, start: Array, seed: int) -> Found:
+    formulation = ByMoments(recording, method)
+    answer = formulation.solve(solver, targets_of(formulation, recording.problem.beta), start, seed)
+    return Found(answer, by_moments(recording, method, answer.solution.x.tolist()))
+
+
+def by_form(recording: Recording, method: Form, solver: Solver, start: Array, seed: int, thorough: bool) -> Found:
+    """Solve, and again while the design turns out to have a nearer failure, or SORM's curvatures have moved."""
+    formulation, x = _formulation(recording, method, start, seed)
+    stated = targets_of(formulation, recording.problem.beta)
+    offsets, history = np.zeros(len(formulation.modes)), []
+    for _ in range(_MOST_ROUNDS):
+        targets = stated
+        if isinstance(formulation, ReliabilityIndex):
+            formulation.offsets = offsets
+        else:
+            targets = {name: beta - offset for (name, beta), offset in zip(stated.items(), offsets.tolist())}
+        answer = formulation.solve(solver, targets, x, seed)
+        x, history = answer.solution.x, history + answer.history
+        space = Space(recording, x.tolist())
+        known = _known_points(formulation)
+        surveys = [survey(space, mode, thorough, known[mode][0]) for mode in range(len(known))]
+        nearer = [
+            mode for mode, found in enumerate(surveys) if _overlooked(found, known[mode], formulation, targets, mode)
+        ]
+        for mode in nearer:
+            formulation.learn(mode, surveys[mode].points[0].u)
+        renewed = _curvature_offsets(space, method, surveys) if isinstance(method, Sorm) else offsets
+        moved, offsets = np.abs(renewed - offsets).max(), renewed
+        if not answer.solution.is_answer or not (nearer or moved > (1e-3 if space.costly else 2e-5)):
+            break
+    outcome = by_design_points(space, method, surveys, alone=False)
+    judged = {SYSTEM: outcome.system} if formulation.in_series else outcome.modes
+    short = [name for name, each in judged.items() if each.beta is None or each.beta < stated[name] - 0.01]
+    if answer.solution.is_answer and short and not (formulation.most_reliable and outcome.system.converged):
+        recording.note(f"{method.name} could not be brought to its target for {', '.join(short)}: use the method auto.")
+        answer = answer._replace(solution=answer.solution._replace(status=NOT_CONVERGED))
+    return Found(answer._replace(history=history), outcome)
+
+
+def _formulation(recording: Recording, method: Form, start: Array, seed: int) -> tuple[ByDesignPoints, Array]:
+    """Return the formulation for `method`, and a start from which its design points are within reach."""
+    by_index = ReliabilityIndex(recording)
+    if not by_index.in_series and method.approach != "index":
+        return PerformanceMeasure(recording, nested=method.approach == "nested"), start
+    with contextlib.suppress(InputError):  # a variable without moments
+        rough = ByMoments(recording, MeanValue())
+        solution = rough.solve(Slsqp(restarts=0), targets_of(rough, recording.problem.beta), start, seed).solution
+        start = solution.x if solution.is_answer else start
+    return by_index, start
+
+
+def _known_points(formulation: ByDesignPoints) -> list[list[list[float]]]:
+    if isinstance(formulation, PerformanceMeasure):
+        return [[point.u for point in sorted(points, key=lambda each: each.margin)] for points in formulation.points]
+    assert isinstance(formulation, ReliabilityIndex)
+    return [anchors or [[]] for anchors in formulation.anchors]
+
+
+def _overlooked(
+    found: Survey, known: list[list[float]], formulation: ByDesignPoints, targets: dict[str, float], mode: int
+) -> bool:
+    if not found.points or any(u and math.dist(u, found.points[0].u) < 0.05 for u in known):
+        return False
+    if formulation.in_series:
+        return abs(found.points[0].beta) < min(math.hypot(*u) for u in known) - 1e-3
+    return found.points[0].beta < targets[formulation.modes[mode]] - 5e-3
+
+
+def _curvature_offsets(space: Space, method: Sorm, surveys: list[Survey]) -> Array:
+    """Return by how much SORM's index exceeds FORM's, for each limit state that is near enough to matter."""
+    offsets = np.zeros(len(surveys))
+    for mode, found in enumerate(surveys):
+        if found.points and abs(found.points[0].beta) < 12:
+            offsets[mode] = curved_index(space, mode, found.points[0], method) - found.points[0].beta
+    return np.nan_to_num(offsets)

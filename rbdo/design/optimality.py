@@ -1,0 +1,141 @@
+"""Our own judgement of a solver's answer: is it feasible, and does it meet the first-order conditions?
+
+Every test is free of units, since a solver's own claim of success is not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from rbdo.derivatives.replay import Array
+from rbdo.design.program import Program
+
+OPTIMAL, FEASIBLE, INFEASIBLE, NOT_CONVERGED = "optimal", "feasible", "infeasible", "not-converged"
+_RANK = {OPTIMAL: 0, FEASIBLE: 0, NOT_CONVERGED: 1, INFEASIBLE: 2}
+
+
+class Solution(NamedTuple):
+    x: Array
+    status: str
+    values: Array  # the objective, then the rows
+    violated: list[int]  # rows
+    active: dict[int, float]  # rows, with the objective saved per unit of relaxation
+    bounds: dict[tuple[int, str], float]  # likewise, by variable and side
+    violation: float  # the distance to feasibility, relative to the variables' sizes
+
+    @property
+    def merit(self) -> tuple[int, float]:
+        """Lower is better."""
+        return _RANK[self.status], self.violation if self.violated else float(self.values[0])
+
+    @property
+    def is_answer(self) -> bool:
+        return self.status in (OPTIMAL, FEASIBLE)
+
+
+def feasibility_tolerance(program: Program) -> float:
+    return max(1e-8, 0.1 * program.precision)
+
+
+def judge(program: Program, x: Array, near: float = 0.0, jacobian: Array | None = None) -> Solution:
+    """Return the standing of `x`. Rows and bounds within the relative distance `near` count as active."""
+    tolerance = feasibility_tolerance(program)
+    near = max(near, 100 * tolerance)
+    values, sizes = program.values(x), program.sizes(x)
+    jacobian = program.jacobian(x) if jacobian is None else jacobian
+    defined = bool(np.isfinite(jacobian).all())
+    scaled = (jacobian if defined else np.nan_to_num(jacobian, nan=0, posinf=0, neginf=0)) * sizes
+    norms = np.hypot.reduce(scaled, axis=1)
+    violated, active, violation = [], [], 0.0
+    for row, (value, norm, kind) in enumerate(zip(values[1:].tolist(), norms[1:].tolist(), program.rows)):
+        gap = abs(value) if kind.equality else -value
+        if not gap <= tolerance * norm + 1e-300 and not (norm == 0 and _rounding(program, x, jacobian[row + 1], gap)):
+            violated.append(row)
+            violation += min(gap / norm, 1e6) if norm and gap == gap else 1e6
+        elif gap > 0 and norm and not _mends(program, x, row, scaled[row + 1] * sizes * (3 * tolerance / norm), value):
+            violated.append(row)
+            violation += 1.0
+        elif gap >= -near * norm and norm:
+            active.append(row)
+    lower = (x - program.lower <= near * sizes) & (sizes > 0)
+    upper = (program.upper - x <= near * sizes) & (sizes > 0)
+    sides = [(j, side) for side, on in (("lower", lower), ("upper", upper)) for j in np.flatnonzero(on).tolist()]
+    if violated or not np.isfinite(values[0]):
+        status = INFEASIBLE if violated else NOT_CONVERGED
+        return Solution(x, status, values, violated, dict.fromkeys(active, 0.0), dict.fromkeys(sides, 0.0), violation)
+    equalities = [row for row in active if program.rows[row].equality]
+    normals = _normals(scaled, active, equalities, sides)
+    weights, balanced = np.zeros(normals.shape[1]), not norms[0]
+    if normals.size and norms[0]:
+        weights = _nonnegative_fit(normals, scaled[0] / norms[0]) * norms[0]
+        # Each variable is judged on its own, so that a large one cannot hide a small one's slope.
+        residual, forces = np.abs(normals @ weights - scaled[0]), np.abs(normals) @ weights + np.abs(scaled[0])
+        balanced = bool((residual <= max(1e-5, 100 * program.precision) * forces + 1e-13 * norms[0]).all())
+    stationary = defined and balanced or near < 1e-3 and _stationary_nearby(program, x, active, equalities, sides)
+    multipliers = dict(zip(active, weights.tolist()))
+    for row, weight in zip(equalities, weights[len(active) :]):
+        multipliers[row] -= weight
+    return Solution(
+        x,
+        OPTIMAL if stationary else NOT_CONVERGED,
+        values,
+        [],
+        {row: float(weight / norms[row + 1]) for row, weight in multipliers.items()},
+        {side: float(weight / sizes[side[0]]) for side, weight in zip(sides, weights[len(active) + len(equalities) :])},
+        0.0,
+    )
+
+
+def _rounding(program: Program, x: Array, slopes: Array, gap: float) -> bool:
+    """Tell whether a row in fixed variables, such as stock sizes that meet a limit exactly, misses by rounding."""
+    return bool(gap <= 1e-12 * np.abs(slopes * x).sum())
+
+
+def _mends(program: Program, x: Array, row: int, step: Array, value: float) -> bool:
+    """Tell whether a tiny step really crosses the row's limit. Beside a pole, the slope only promises to."""
+    return program.costly or bool(program.values(x - np.sign(value) * step)[row + 1] * value <= 0)
+
+
+def _normals(scaled: Array, active: list[int], equalities: list[int], sides: list[tuple[int, str]]) -> Array:
+    """Return, as unit columns, the directions in which the active rows and bounds can push."""
+    normals = np.zeros((len(active) + len(equalities) + len(sides), scaled.shape[1]))
+    rows = scaled[[row + 1 for row in active + equalities]]
+    normals[: len(rows)] = rows / np.maximum(np.hypot.reduce(rows, axis=1, keepdims=True), 1e-300)
+    normals[len(active) : len(rows)] *= -1
+    for position, (variable, side) in enumerate(sides, len(rows)):
+        normals[position, variable] = 1.0 if side == "lower" else -1.0
+    return normals.T
+
+
+def _nonnegative_fit(matrix: Array, wanted: Array) -> Array:
+    try:
+        return nnls(matrix, wanted, maxiter=50 * matrix.shape[1])[0]
+    except RuntimeError:
+        return np.zeros(matrix.shape[1])
+
+
+def _stationary_nearby(
+    program: Program, x: Array, active: list[int], equalities: list[int], sides: list[tuple[int, str]]
+) -> bool:
+    """Tell whether gradients from just around `x` balance, as they do at a kink or at a free minimum."""
+    sizes = program.sizes(x)
+    radius = max(2e-5, program.precision**0.5)
+    steps = np.vstack([np.eye(len(x)), -np.eye(len(x))])[np.tile(sizes > 0, 2)]
+    if not program.costly:
+        steps = np.vstack([steps, np.random.default_rng(0).uniform(-1, 1, (2 * len(x), len(x)))])
+    around = [
+        program.jacobian(np.clip(x + radius * sizes * step, program.lower, program.upper)) * sizes for step in steps
+    ]
+    around = [each for each in around if np.isfinite(each).all()]
+    if not around:
+        return False
+    slopes = np.array([each[0] for each in around]).T
+    slopes /= max(np.abs(slopes).max(), 1e-300)
+    normals = np.hstack([_normals(each, active, equalities, sides) for each in around])
+    # A blend of the objective's gradients, with weights that sum to 1, must lie in the cone of the normals.
+    matrix = np.vstack([np.hstack([slopes, -normals]), np.r_[np.ones(len(around)), np.zeros(normals.shape[1])]])
+    weights = _nonnegative_fit(matrix, np.r_[np.zeros(len(x)), 1.0])
+    residual, forces = np.abs(matrix @ weights), np.abs(matrix) @ weights
+    allowed = max(1e-4, 100 * program.precision) * forces[:-1] + 1e-12
+    return bool(residual[-1] > 0.9 and (residual[:-1] <= allowed).all())

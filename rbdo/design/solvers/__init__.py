@@ -1,0 +1,1 @@
+"""Solvers of ordinary programs. They know nothing of probability."""

@@ -1,0 +1,127 @@
+"""pymoo's genetic algorithm, differential evolution and CMA-ES."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rbdo.derivatives.replay import Array
+from rbdo.design.optimality import Solution
+from rbdo.design.program import Program
+from rbdo.design.solvers.population import Population, Scored
+from rbdo.design.solvers.solver import Solver
+from rbdo.errors import whole
+
+
+@dataclass(frozen=True)
+class Evolution(Solver):
+    """Evolves `population` designs for `generations`, or until `patience` generations bring no real gain."""
+
+    population: int = 48
+    generations: int = 400
+    patience: int = 20
+
+    def __post_init__(self) -> None:
+        for option, least in (("population", 8), ("generations", 1), ("patience", 1)):
+            object.__setattr__(self, option, whole(option, getattr(self, option), least))
+
+    def solve(self, program: Program, start: Array, seed: int) -> Solution:
+        from pymoo.config import Config
+        from pymoo.core.problem import Problem
+        from pymoo.core.termination import NoTermination
+        from pymoo.problems.static import StaticProblem
+
+        Config.warnings["not_compiled"] = False
+        population, size = Population(program, start), len(start)
+        population.score(population.start)
+        width = max(size, 2)  # CMA-ES needs two variables
+        first = np.random.default_rng(seed).random((self.population, width))
+        first[0, :size] = population.best
+        box = Problem(n_var=width, n_obj=1, xl=0.0, xu=1.0)
+        algorithm = self._algorithm(first)
+        algorithm.setup(box, termination=NoTermination(), seed=seed + 1)
+        merits = [population.merit]
+        for _ in range(self.generations):
+            brood = algorithm.ask()
+            if brood is None:
+                break
+            proposed = brood.get("X")
+            scored = population.score(proposed[:, :size].T)
+            fitness = self._fitness(brood, proposed, scored)
+            algorithm.evaluator.eval(StaticProblem(box, F=fitness[:, None]), brood)
+            algorithm.tell(infills=brood)
+            merits.append(population.merit)
+            if not algorithm.has_next() or (
+                len(merits) > self.patience and _stalled(merits[-1 - self.patience], merits)
+            ):
+                break
+        return population.solution()
+
+    def _algorithm(self, first: Array) -> Any:
+        raise NotImplementedError
+
+    def _fitness(self, brood: Any, proposed: Array, scored: Scored) -> Array:
+        """Hand the repaired designs back, and return one number for each that ranks every feasible design first."""
+        proposed[:, : len(scored.unit)] = scored.unit.T
+        brood.set("X", proposed)
+        return np.where(scored.violation > 0, 1e100 * (1 + scored.violation), scored.objective)
+
+
+def _stalled(earlier: tuple[float, float], merits: list[tuple[float, float]]) -> bool:
+    violation, objective = merits[-1]
+    if earlier[0]:
+        return violation > 0.999 * earlier[0]
+    gained = next(merit[1] for merit in merits if not merit[0]) - objective
+    return earlier[1] - objective <= 2e-5 * min(gained, abs(objective) + 1e-3 * gained)
+
+
+class Ga(Evolution):
+    """pymoo's genetic algorithm: `population` designs for `generations`, or until `patience` of them gain nothing.
+
+    >>> Ga(population=100).name
+    'ga'
+    """
+
+    name = "ga"
+
+    def _algorithm(self, first: Array) -> Any:
+        from pymoo.algorithms.soo.nonconvex.ga import GA
+
+        return GA(pop_size=len(first), sampling=first, eliminate_duplicates=False)
+
+
+class De(Evolution):
+    """pymoo's differential evolution. Options as for `Ga`.
+
+    >>> De(generations=100).name
+    'de'
+    """
+
+    name = "de"
+
+    def _algorithm(self, first: Array) -> Any:
+        from pymoo.algorithms.soo.nonconvex.de import DE
+
+        return DE(pop_size=len(first), sampling=first, variant="DE/best/1/bin", CR=0.9, F=0.8)
+
+
+class Cmaes(Evolution):
+    """pymoo's CMA-ES. Options as for `Ga`.
+
+    >>> Cmaes(population=20).name
+    'cmaes'
+    """
+
+    name = "cmaes"
+
+    def _algorithm(self, first: Array) -> Any:
+        from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
+
+        never = {"tolfun": 0.0, "tolfunhist": 0.0, "tolflatfitness": self.generations}
+        return CMAES(x0=np.clip(first[0], 0.01, 0.99), sigma=0.3, popsize=len(first), normalize=False, **never)
+
+    def _fitness(self, brood: Any, proposed: Array, scored: Scored) -> Array:
+        """Rank the designs. CMA-ES must keep its own points, so the length of a repair counts against it instead."""
+        repair = np.linalg.norm(proposed[:, : len(scored.unit)].T - scored.unit, axis=0)
+        ranks = np.argsort(np.lexsort((scored.objective, scored.violation)))
+        return ranks + 0.3 * np.argsort(np.argsort(repair))

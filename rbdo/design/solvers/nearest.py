@@ -1,0 +1,42 @@
+"""The search for a feasible design, which ends at the nearest one where none is feasible."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from rbdo.derivatives.replay import Array
+from rbdo.design.program import Program
+
+
+def row_scales(program: Program, x: Array) -> Array:
+    """Return how much each row changes across the bounds, judged by its slope at `x`."""
+    with np.errstate(all="ignore"):
+        norms = np.linalg.norm(program.jacobian(x)[1:] * (program.upper - program.lower), axis=1)
+    return np.where(np.isfinite(norms) & (norms > 0), norms, 1.0)
+
+
+def shortfalls(program: Program, rows: Array, scales: Array) -> Array:
+    """Return each row's scaled violation, with its sign; `rows` may have a column for each design."""
+    scaled = np.nan_to_num(rows.T / scales, nan=-1e6, posinf=1e6, neginf=-1e6)
+    return np.clip(np.where(program.equality, scaled, np.minimum(scaled, 0)), -1e6, 1e6).T
+
+
+def least_violation(program: Program, start: Array, scales: Array) -> tuple[Array, float]:
+    """Return the design that minimises the squared violations from `start`, and their root sum."""
+    span = program.upper - program.lower
+
+    def violation(unit: Array) -> tuple[float, Array]:
+        x = program.lower + unit * span
+        short = shortfalls(program, program.values(x)[1:], scales)
+        length = float(np.linalg.norm(short))
+        if not length:
+            return -30.0, np.zeros(len(x))
+        slopes = np.nan_to_num(program.jacobian(x)[1:], nan=0, posinf=0, neginf=0) * span
+        # The logarithm keeps the steps useful whether the violation is huge or tiny.
+        return float(np.log(length + 1e-13)), (short / scales) @ slopes / (length * (length + 1e-13))
+
+    unit = (start - program.lower) / np.where(span > 0, span, 1.0)
+    options = {"maxfun": 30 if program.costly else 150}
+    with np.errstate(all="ignore"):
+        found = minimize(violation, unit, jac=True, method="L-BFGS-B", bounds=[(0, 1)] * len(span), options=options)
+    x = np.clip(program.lower + np.nan_to_num(found.x) * span, program.lower, program.upper)
+    return x, float(np.linalg.norm(shortfalls(program, program.values(x)[1:], scales)))

@@ -1,0 +1,95 @@
+"""SLSQP with exact Jacobians, restarted until our own test of optimality passes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbdo.derivatives.replay import Array
+from rbdo.design.optimality import INFEASIBLE, OPTIMAL, Solution, judge
+from rbdo.design.program import Program
+from rbdo.design.solvers.discrete import solve_discrete
+from rbdo.design.solvers.nearest import least_violation, row_scales
+from rbdo.design.solvers.solver import Solver
+from rbdo.design.solvers.sqp import run_sqp
+from rbdo.errors import whole
+
+_RESCALINGS = 4
+
+
+@dataclass(frozen=True)
+class Slsqp(Solver):
+    """Sequential quadratic programming: quick and exact, and local.
+
+    The best of `starts` local optima is returned, the first from the start design. Up to `restarts` more starts
+    are tried while no answer passes the test of optimality. Discrete variables are solved by branch and bound.
+
+    >>> Slsqp(starts=20).name
+    'slsqp'
+    """
+
+    name = "slsqp"
+    starts: int = 1
+    restarts: int = 8
+    iterations: int = 150
+
+    def __post_init__(self) -> None:
+        for option, least in (("starts", 1), ("restarts", 0), ("iterations", 1)):
+            object.__setattr__(self, option, whole(option, getattr(self, option), least))
+
+    def solve(self, program: Program, start: Array, seed: int) -> Solution:
+        if program.discrete:
+            return solve_discrete(program, start, self, Slsqp(1, 0, self.iterations), seed)
+        best = self._from(program, start)
+        if best.status == OPTIMAL and self.starts == 1:
+            return best
+        ends, path = [best.x], list(program.history)
+        most = self.starts - 1 + (min(self.restarts, 1) if program.costly else self.restarts)
+        for count, other in enumerate(_spread(program, most, seed), 1):
+            if best.status == OPTIMAL and count >= self.starts:
+                break
+            program.history.clear()
+            found = self._from(program, other)
+            ends.append(found.x)
+            rank, figure = best.merit
+            if found.merit < (rank, figure - 1e-9 * abs(figure)):
+                best, path = found, list(program.history)
+        program.history[:] = path
+        if best.status != INFEASIBLE:
+            return best
+        scales = row_scales(program, best.x)
+        nearest, _ = min((least_violation(program, x, scales) for x in (best.x, start)), key=lambda each: each[1])
+        found = judge(program, nearest, near=1e-5)
+        return found if found.status == INFEASIBLE else min(found, self._from(program, nearest), key=lambda s: s.merit)
+
+    def _from(self, program: Program, x: Array) -> Solution:
+        """Run SLSQP, and again from where it stopped with fresh scaling and curvature, for as long as that helps."""
+        span = program.upper - program.lower
+        sizes = np.minimum(span, np.maximum(np.abs(x), 0.1 * span))
+        best = None
+        for attempt in range(_RESCALINGS):
+            x, jacobian = run_sqp(program, x, sizes, self.iterations)
+            found = judge(program, x, jacobian=jacobian)
+            if found.status == OPTIMAL:
+                return found
+            stalled = best is not None and found.merit >= (best.merit[0], best.merit[1] - 1e-12 * abs(best.merit[1]))
+            best = found if best is None or found.merit < best.merit else best
+            if found.status == INFEASIBLE:
+                if attempt == 2 or not sizes.any():
+                    break
+                x, left = least_violation(program, x, row_scales(program, x))
+                if left > 1e-4 and attempt:
+                    return min(best, judge(program, x), key=lambda each: each.merit)
+            elif stalled and attempt > 1:
+                break
+            sizes = program.sizes(x) if attempt % 2 == 0 else np.minimum(span, np.maximum(np.abs(x), 0.1 * span))
+        assert best is not None
+        return best
+
+
+def _spread(program: Program, count: int, seed: int) -> Iterator[Array]:
+    """Yield `count` starts that form a Latin hypercube."""
+    rng = np.random.default_rng(seed)
+    cells = rng.permuted(np.tile(np.arange(count), (len(program.lower), 1)), axis=1).T
+    for cell in cells:
+        yield program.lower + (cell + rng.random(len(cell))) / count * (program.upper - program.lower)

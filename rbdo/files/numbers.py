@@ -1,0 +1,58 @@
+"""Numbers as spreadsheets write them, with a decimal point or a decimal comma."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from rbdo.errors import InputError
+from rbdo.files.sheets import Sheet, is_numeric
+
+_GROUPED = r"[1-9]\d{{0,2}}(?:[{signs}]\d{{3}})+"
+
+
+def _pattern(decimal: str) -> re.Pattern[str]:
+    grouped = _GROUPED.format(signs=("," if decimal == "." else ".") + r"'’\s")
+    return re.compile(rf"[-+−]?(?:\d*|{grouped})(?:\{decimal}\d*)?(?:[eE][-+]?\d+)?")
+
+
+_PATTERNS = {decimal: _pattern(decimal) for decimal in ".,"}
+
+
+def _readings(cell: str) -> set[str]:
+    return {decimal for decimal, pattern in _PATTERNS.items() if pattern.fullmatch(cell)}
+
+
+def _evidence(cells: Iterable[Any]) -> set[str]:
+    """Return the decimal signs that some cell can only be read with."""
+    readings = (_readings(cell) for cell in cells if isinstance(cell, str) and is_numeric(cell))
+    return {sign for each in readings if len(each) == 1 for sign in each}
+
+
+def as_numbers(sheet: Sheet, cells: list[tuple[int, Any]], decimal: str | None, column: str) -> list[float]:
+    """Return a column's cells, each given with its line, as numbers. Nothing that is in doubt is guessed."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
+    signs = {decimal} if decimal else _evidence(cell for _, cell in cells)
+    if not signs:
+        signs = _evidence(cell for line in sheet.lines[:2000] for cell in line.cells)
+    sign = signs.pop() if len(signs) == 1 else None
+    numbers = []
+    for line, cell in cells:
+        place = f"{'row' if sheet.name else 'line'} {line}, column '{column}'"
+        if not is_numeric(cell) or (isinstance(cell, str) and not _readings(cell)):
+            raise InputError(f"{place}: {str(cell)[:40]!r} is not a number; correct it, or empty the cell")
+        if isinstance(cell, str):
+            # Where nothing else tells, 1.234 is a decimal, except among the semicolons that go with decimal commas.
+            plain = not signs and "," not in cell and (sheet.delimiter != ";" or "." not in cell)
+            own = sign or ("." if plain or not re.search("[.,]", cell) else None)
+            if own not in _readings(cell):
+                raise InputError(
+                    f"{place}: it is unclear whether the decimal sign in {cell!r} is a point or a comma; write the "
+                    'column one way, and if need be say which by decimal = "," or decimal = "."'
+                )
+            cell = re.sub(rf"[^-+\deE{own}]", "", cell.replace("−", "-")).replace(",", ".")
+        if not math.isfinite(value := float(cell)):
+            raise InputError(f"{place}: the number is too large")
+        numbers.append(value)
+    return numbers

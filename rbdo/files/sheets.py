@@ -1,0 +1,116 @@
+"""Tables in CSV and Excel files, as rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rbdo.errors import InputError, unknown
+from rbdo.files.text import decode, folded, read_bytes
+
+MOST_BYTES = 64 * 2**20
+MOST_CELLS = 5_000_000
+_NO_DELIMITER = "\x1f"
+NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?")
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[Any]  # text, or a spreadsheet's own numbers; without the empty cells at the end
+
+
+class Sheet(NamedTuple):
+    name: str  # empty for a text file
+    lines: list[Line]  # without the empty ones
+    delimiter: str = ""
+
+
+def is_numeric(cell: Any) -> bool:
+    return bool(NUMBER_LIKE.fullmatch(cell)) if isinstance(cell, str) else type(cell) in (int, float)
+
+
+def read_sheets(path: Path, sheet: str | None, encoding: str | None, expected: str) -> list[Sheet]:
+    """Return the file's tables. `expected` is a column's name, which helps to tell a legacy encoding."""
+    data = read_bytes(path, MOST_BYTES)
+    try:
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("it is an old or a locked Excel file: save it as .xlsx without a password, or as CSV")
+        if data.startswith(b"PK\x03\x04"):
+            return _from_excel(data, sheet)
+        return [_from_text(decode(data, encoding, expected).content)]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _line(number: int, cells: Any) -> Line:
+    tidy = ["" if cell is None else cell.strip().strip("\u200b") if isinstance(cell, str) else cell for cell in cells]
+    while tidy and tidy[-1] == "":
+        tidy.pop()
+    return Line(number, tidy)
+
+
+def _split(lines: list[str], delimiter: str) -> list[Line]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        return [line for cells in reader if (line := _line(reader.line_num, cells)).cells]
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}; is a quote left open?") from None
+
+
+def _from_text(text: str) -> Sheet:
+    lines = [f"{line}\n" for line in text.split("\n")]
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.IGNORECASE):
+        lines[0], delimiter = "\n", declared[1]
+    else:
+        delimiter = _delimiter(lines[:300])
+    return Sheet("", _split(lines, delimiter), delimiter)
+
+
+def _delimiter(lines: list[str]) -> str:
+    """Return the sign that splits most lines. A comma counts only if the heading has one too, as it may be a decimal."""
+    for delimiter in (";", "\t", "|"):
+        rows = _split(lines, delimiter)
+        if sum(delimiter in lines[row.number - 1] and any(map(is_numeric, row.cells)) for row in rows) > 1:
+            return delimiter
+    rows = _split(lines, ",")
+    first = next((position for position, row in enumerate(rows) if all(map(is_numeric, row.cells))), 0)
+    whole = [row.cells[0] for row in _split(lines, _NO_DELIMITER)][first:]
+    one_column = all(is_numeric(cell) and " " not in cell.partition(",")[2] for cell in whole)
+    return _NO_DELIMITER if one_column and (not first or len(rows[first - 1].cells) == 1) else ","
+
+
+def _from_excel(data: bytes, wanted: str | None) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 4 * MOST_BYTES:
+            raise InputError(f"it unpacks to more than the limit of {4 * MOST_BYTES // 2**20} MiB")
+        with warnings.catch_warnings(action="ignore"):
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), True, data_only=only) for only in (True, False)
+            )
+            titles = [each.title for each in values.worksheets]
+            picked = [title for title in titles if wanted is None or folded(title) == folded(wanted)]
+            if not picked:
+                raise unknown("sheet", wanted, titles)
+            return [Sheet(title, _worksheet(values[title], formulas[title])) for title in picked]
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl and zipfile raise many kinds for a damaged file
+        raise InputError(f"it cannot be read as an Excel workbook ({error}): save it again as .xlsx or CSV") from None
+
+
+def _worksheet(values: Any, formulas: Any) -> list[Line]:
+    lines, count = [], 0
+    for each in (values, formulas):
+        each.reset_dimensions()  # some programs store a size that leaves rows out
+    for number, (row, stated) in enumerate(zip(values.values, formulas.values), 1):
+        if (count := count + len(row)) > MOST_CELLS:
+            raise InputError(f"a sheet has more than the limit of {MOST_CELLS:,} cells")
+        # A formula that was never calculated has no value, and must not pass for an empty cell.
+        if (line := _line(number, [formula if cell is None else cell for cell, formula in zip(row, stated)])).cells:
+            lines.append(line)
+    return lines

@@ -1,0 +1,82 @@
+"""A problem as plain data, for reports, saved results and telling whether it has changed."""
+
+import hashlib
+import json
+import types
+from typing import Any
+
+from rbdo.derivatives.graph import steps
+from rbdo.derivatives.symbol import Symbol
+from rbdo.model.formula import Formula
+from rbdo.model.problem import Problem
+from rbdo.model.recording import Recording
+
+
+def describe(problem: Problem) -> dict[str, Any]:
+    """Return what `problem` states. A formula is its text, or for a Python function the names that it takes."""
+
+    def stated(formula: Formula) -> str:
+        return formula.text or f"function of {', '.join(formula.names)}"
+
+    tables = ("define", "limit_states", "constraints", "equalities")
+    return {
+        "title": problem.title,
+        "variables": {name: v if isinstance(v, float) else v.to_dict() for name, v in problem.variables.items()},
+        "correlations": {f"{a}.{b}": value for (a, b), value in problem.correlations.items()},
+        **{table: {name: stated(each) for name, each in getattr(problem, table).items()} for table in tables},
+        "goal": problem.goal,
+        "objective": stated(problem.objective) if problem.objective else None,
+        "objective_name": problem.objective_name,
+        "pf": problem.pf,
+        "system": problem.system,
+        "published": problem.published,
+        "units": dict(problem.units),
+    }
+
+
+def fingerprint(problem: Problem) -> str:
+    """Return a digest that changes with any number or formula that could change an answer."""
+    recording = Recording(problem)
+    outputs = [recording.objective, *recording.quantities.values(), *recording.constraints.values()]
+    outputs += recording.limit_states.values()
+    numbering: dict[object, int] = {}
+    listing: list[Any] = []
+
+    def operand(value: Any) -> Any:
+        return [numbering[value.token]] if type(value) is Symbol else value
+
+    for step in steps(outputs):
+        numbering[step.token] = len(numbering)
+        listing.append([step.op if isinstance(step.op, str) else _behaviour(step.op), *map(operand, step.args)])
+    stated = describe(problem)
+    for table in ("define", "limit_states", "constraints", "equalities"):
+        stated[table] = list(stated[table])
+    stated |= {"title": "", "units": {}, "objective": list(map(operand, outputs)), "steps": listing}
+    return hashlib.sha256(json.dumps([stated, sorted(recording.equalities)]).encode()).hexdigest()
+
+
+def _behaviour(value: Any, depth: int = 0) -> Any:
+    """Describe a function that could not be recorded, by its code and the values that it can see."""
+    if depth > 6 or isinstance(value, (types.ModuleType, type)):
+        return getattr(value, "__name__", None)
+    if isinstance(value, types.CodeType):
+        return [value.co_code.hex(), value.co_names, [_behaviour(each, depth + 1) for each in value.co_consts]]
+    if isinstance(value, types.FunctionType):
+        seen = [value.__globals__.get(name) for name in value.__code__.co_names]
+        seen += [cell.cell_contents for cell in value.__closure__ or ()]
+        return [_behaviour(each, depth + 1) for each in (value.__code__, value.__defaults__, *seen)]
+    if isinstance(value, types.MethodType):
+        return [_behaviour(value.__func__, depth + 1), _behaviour(value.__self__, depth + 1)]
+    if hasattr(value, "func") and hasattr(value, "keywords"):  # functools.partial
+        return _behaviour((value.func, value.args, value.keywords), depth + 1)
+    if callable(getattr(value, "function", None)):  # one of our wrappers
+        return _behaviour(value.function, depth)
+    if isinstance(value, dict):
+        return [[_behaviour(part, depth + 1) for part in item] for item in value.items()]
+    if isinstance(value, (list, tuple)):
+        return [_behaviour(each, depth + 1) for each in value]
+    if hasattr(value, "tobytes"):
+        return hashlib.sha256(value.tobytes()).hexdigest()
+    if isinstance(value, (int, float, str)) or value is None:
+        return value
+    return [type(value).__name__, _behaviour(getattr(value, "__dict__", None), depth + 1)]

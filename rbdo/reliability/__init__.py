@@ -1,0 +1,1 @@
+"""The probability that a given design fails: moment methods, FORM and SORM, sampling, systems, sensitivities."""

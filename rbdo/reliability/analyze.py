@@ -1,0 +1,163 @@
+"""The reliability of a given design, and its sensitivities."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from rbdo.errors import InputError, SolveError, unknown
+from rbdo.model.black_box import BudgetSpent
+from rbdo.model.problem import Problem
+from rbdo.model.recording import Nominal, Recording
+from rbdo.parallel import checked_workers
+from rbdo.reliability.assess import design_at, prepared, raises, result_fields, spent_budget, unanswered
+from rbdo.reliability.caveats import emit
+from rbdo.reliability.check import note_misleading, with_check
+from rbdo.reliability.estimate import Outcome
+from rbdo.reliability.form import by_form
+from rbdo.reliability.methods import Auto, Form, Method, MomentMethod, Sampling, as_method
+from rbdo.reliability.moments import by_moments
+from rbdo.reliability.results import Analysis, Sensitivity
+from rbdo.reliability.sampling.monte_carlo import Workers
+from rbdo.reliability.sampling.simulate import by_sampling, effort_for, simulate
+from rbdo.reliability.sensitivities.of_method import sensitivity_of
+from rbdo.reliability.space import Space
+
+
+def analyze(
+    problem: Problem,
+    method: str | Method = "auto",
+    *,
+    at: Mapping[str, float] | Analysis | None = None,
+    seed: int = 0,
+    check: bool = True,
+    sensitivity: bool = False,
+    published: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    on_failure: str = "raise",
+) -> Analysis:
+    """Return the probability that a design fails.
+
+    Args:
+        problem: the part. It needs no objective and no target.
+        method: a name, or an object such as `MonteCarlo(budget=1e7)`.
+        at: values of design variables in their own units, or a result whose design to take. The default is the start.
+        seed: for the random numbers. Global random state is left alone.
+        check: compare a named method with simulation, and have FORM look for further design points. A `BlackBox`
+            is not simulated for this.
+        sensitivity: add the derivatives of the reliability.
+        published: follow the source papers' formulas, errors included.
+        workers, client: the number of local cores, or a Dask client, for plain Monte Carlo samples.
+        on_failure: "return" gives a result without an answer, in place of raising `SolveError`.
+
+    >>> from rbdo.components import Bolt
+    >>> round(analyze(Bolt(), "mean-value").beta, 4)
+    3.4714
+    """
+    raising = raises(on_failure)
+    result = run_analysis(problem, method, at, seed, check, sensitivity, published, workers, client)
+    if result.pf is None and raising:
+        raise SolveError(" ".join(("No answer.", *result.warnings)), result)
+    emit(result.warnings)
+    return result
+
+
+def sensitivity(
+    problem: Problem,
+    method: str | Method = "auto",
+    *,
+    at: Mapping[str, float] | Analysis | None = None,
+    limit_state: str | None = None,
+    seed: int = 0,
+    published: bool = False,
+) -> Sensitivity:
+    """Return the derivatives of the reliability, per unit of each mean, deviation, variance and covariance.
+
+    They are those of all limit states in series, or of the one named by `limit_state`. Other arguments are as
+    for `analyze`.
+
+    >>> from rbdo.components import Bolt
+    >>> list(sensitivity(Bolt(), "form").ranking)
+    ['load', 'strength', 'diameter']
+    """
+    if limit_state is not None:
+        if limit_state not in problem.limit_states:
+            raise unknown("limit state", limit_state, problem.limit_states)
+        problem = problem.replace(limit_states={name: None for name in problem.limit_states if name != limit_state})
+    result = run_analysis(problem, method, at, seed, sensitivity=True, published=published)
+    if result.sensitivity is None:
+        raise SolveError(" ".join(result.warnings), result)
+    emit(result.warnings)
+    return replace(result.sensitivity, warnings=result.warnings)
+
+
+def run_analysis(
+    problem: Problem,
+    method: str | Method = "auto",
+    at: Any = None,
+    seed: int = 0,
+    check: bool = True,
+    sensitivity: bool = False,
+    published: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+) -> Analysis:
+    """Do what `analyze` does, but neither raise for want of an answer nor emit the warnings."""
+    method = as_method(method)
+    pool = Workers(checked_workers(workers, client), client)
+    recording, seed = prepared(problem, published, seed)
+    if not recording.limit_states:
+        raise InputError("limit_states is empty: add one, such as strength - stress, which is above 0 when safe")
+    design = design_at(recording, at)
+    if type(problem).validate is not Problem.validate:
+        means = recording.inputs.means | dict(zip(recording.inputs.designs, design))
+        recording.problem.validate({name: (mean, mean) for name, mean in means.items()})
+    nominal = Nominal(None, {}, {})
+    outcome, estimator = unanswered(recording), method.name
+    slopes, checking = None, 0
+    try:
+        nominal = recording.require_finite(design)
+        if isinstance(method, Sampling):
+            outcome, estimator, _ = by_sampling(Space(recording, design), method, seed, pool, check)
+        else:
+            outcome = approximated(recording, method, design, check)
+        if sensitivity:
+            slopes = sensitivity_of(recording, method, design, outcome.system.beta, seed)
+    except BudgetSpent as spent:
+        recording.note(spent_budget(spent))
+    if isinstance(method, Sampling) and outcome.system.pf is not None:
+        outcome = with_check(outcome, outcome)
+    elif check and not recording.boxes and outcome.system.pf is not None:
+        space, checking = Space(recording, design), -recording.calls
+        effort = effort_for(space, Auto(tolerance=0.05, budget=100_000 if recording.opaque else 2_000_000))
+        outcome = with_check(outcome, simulate(space, effort, (seed, 1)).outcome)
+        note_misleading(recording, method.name, outcome)
+        checking += recording.calls
+    return Analysis(
+        status="converged" if outcome.system.converged else "not-converged",
+        estimator=estimator,
+        violated=_violated(recording, design, nominal, outcome),
+        sensitivity=slopes,
+        check_evaluations=checking,
+        **result_fields(recording, method, design, nominal, outcome, seed),
+    )
+
+
+def approximated(recording: Recording, method: Method, design: list[float], thorough: bool) -> Outcome:
+    if isinstance(method, MomentMethod):
+        return by_moments(recording, method, design)
+    assert isinstance(method, Form)
+    return by_form(Space(recording, design), method, thorough)
+
+
+def _violated(recording: Recording, design: list[float], nominal: Nominal, outcome: Outcome) -> tuple[str, ...]:
+    problem = recording.problem
+    judged = {"system": outcome.system} if problem.system and len(outcome.modes) > 1 else outcome.modes
+    limit = (problem.pf or 1.0) * (1 + 1e-4)
+    names = [name for name, each in judged.items() if (each.interval[0] if each.interval else each.pf or 0.0) > limit]
+    if any(margin < 0 for margin in nominal.constraints.values()) or recording.equalities:
+        names += recording.broken_constraints(design)
+    for (name, variable), value in zip(recording.inputs.designs.items(), design):
+        if not variable.lower <= value <= variable.upper:
+            names.append(f"{name}.{'lower' if value < variable.lower else 'upper'}")
+    return tuple(names)

@@ -1,0 +1,86 @@
+"""The steps that an analysis and an optimisation share: running a method, and writing down what it found."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from rbdo.errors import InputError, finite, flag, unknown, whole
+from rbdo.model.frozen import FrozenDict
+from rbdo.model.problem import Problem
+from rbdo.model.recording import Nominal, Recording
+from rbdo.reliability.caveats import caveats
+from rbdo.reliability.check import is_verified
+from rbdo.reliability.estimate import NO_ANSWER, Outcome
+from rbdo.reliability.methods import Method
+
+
+def prepared(problem: Problem, published: Any, seed: Any) -> tuple[Recording, int]:
+    """Check the arguments that every run has, and record the problem."""
+    if flag("published", published) and isinstance(problem, Problem) and not problem.published:
+        problem = problem.replace(published=True)
+    return Recording(problem), seed if type(seed) is int and seed >= 0 else whole("seed", seed, least=0)
+
+
+def design_at(recording: Recording, at: Any) -> list[float]:
+    """Return the start design with the values of `at`, a mapping or a result, in place."""
+    design = dict(zip(recording.inputs.designs, recording.start))
+    at = getattr(at, "design", at)
+    if at is not None and not hasattr(at, "items"):
+        raise InputError(f"at must give design variables by name, such as {{'d': 18}}, not {at!r}")
+    for name, value in (at or {}).items():
+        if name not in design:
+            if name in recording.inputs.variables:
+                raise InputError(f"at: {name} is not a design variable, so change it with problem.replace")
+            raise InputError(f"at: {unknown('design variable', name, design)}")
+        design[name] = finite(f"at: {name}", value)
+    return list(design.values())
+
+
+def result_fields(
+    recording: Recording, method: Method, design: Sequence[float], nominal: Nominal, outcome: Outcome, seed: int
+) -> dict[str, Any]:
+    """Return the fields that every result has."""
+    problem, system = recording.problem, outcome.system
+    simulated = None
+    if system.check is not None:
+        simulated = Outcome({name: each.check for name, each in outcome.modes.items() if each.check}, system.check)
+    for name, value in (nominal.quantities | nominal.constraints).items():
+        if not math.isfinite(value):
+            recording.note(f"'{name}' is not finite at this design: it gives {value}.")
+    names = list(outcome.modes)
+    correlations = outcome.correlation and {
+        a: FrozenDict(zip(names, row)) for a, row in zip(names, outcome.correlation)
+    }
+    return {
+        "method": method.name,
+        "design": FrozenDict(zip(recording.inputs.designs, design)),
+        "objective": nominal.objective,
+        "quantities": FrozenDict(nominal.quantities),
+        "constraints": FrozenDict(nominal.constraints),
+        "pf": system.pf,
+        "beta": system.beta,
+        "interval": system.interval,
+        "pf_bounds": outcome.bounds,
+        "mode_correlations": FrozenDict(correlations) if correlations else None,
+        "limit_states": FrozenDict(outcome.modes),
+        "check": system.check,
+        "verified": is_verified(problem, simulated) if simulated else None,
+        "evaluations": recording.calls,
+        "seed": seed,
+        "warnings": caveats(recording, method, design, simulated is not None),
+        "problem": problem,
+    }
+
+
+def unanswered(recording: Recording) -> Outcome:
+    return Outcome(dict.fromkeys(recording.limit_states, NO_ANSWER), NO_ANSWER)
+
+
+def spent_budget(spent: BaseException) -> str:
+    return f"The run stopped early, as {spent}. Raise its .budget and run again: its results so far are kept."
+
+
+def raises(on_failure: Any) -> bool:
+    if on_failure not in ("raise", "return"):
+        raise InputError(f"on_failure must be 'raise' or 'return', not {on_failure!r}")
+    return bool(on_failure == "raise")

@@ -1,0 +1,71 @@
+"""What every reliability method returns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from scipy import special
+
+FARTHEST = 37.0  # the largest index whose probability a float can hold
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The failure probability `pf` of a limit state or a system, and its index `beta` = -Φ⁻¹(pf).
+
+    Attributes:
+        pf, beta: None where the method found no answer. Where sampling saw no failure, pf is an upper bound.
+        interval: the 95% interval of pf, where it was sampled.
+        converged: False where a search failed, or sampling stopped short of its tolerance.
+        design_points: from FORM and SORM, the most likely failures in the variables' own units, nearest first.
+        importance: from FORM and SORM, each variable's share of the variance at the nearest design point.
+        check: the simulation that tested this figure.
+    """
+
+    pf: float | None
+    beta: float | None
+    interval: tuple[float, float] | None = None
+    converged: bool = True
+    design_points: tuple[Mapping[str, float], ...] = ()
+    importance: Mapping[str, float] | None = None
+    check: "Estimate | None" = None
+
+    @property
+    def design_point(self) -> Mapping[str, float] | None:
+        """The most likely failure, in the variables' own units."""
+        return self.design_points[0] if self.design_points else None
+
+
+NO_ANSWER = Estimate(None, None, converged=False)
+
+
+class Outcome(NamedTuple):
+    """One method's estimates for each limit state, and for all of them in series."""
+
+    modes: dict[str, Estimate]
+    system: Estimate
+    correlation: list[list[float]] | None = None  # between the modes
+    bounds: tuple[float, float] | None = None  # on the system's pf
+
+
+def tail(beta: float) -> float:
+    """Return Φ(-beta)."""
+    return 0.5 * math.erfc(beta * math.sqrt(0.5))
+
+
+def index(pf: float) -> float:
+    """Return -Φ⁻¹(pf)."""
+    return -float(special.ndtri(pf))
+
+
+def from_index(beta: float) -> Estimate:
+    return NO_ANSWER if math.isnan(beta) else Estimate(tail(beta), beta)
+
+
+def from_samples(pf: float, low: float, high: float, converged: bool) -> Estimate:
+    """Return a sampled estimate, kept off the certainties 0 and 1 that no sample can show."""
+    high = min(max(float(high), tail(FARTHEST)), 1.0)
+    low = min(max(float(low), 0.0), high)
+    shown = high if pf <= 0 else min(low, 1 - 1e-9) if pf >= 1 else max(float(pf), tail(FARTHEST))
+    return Estimate(shown, index(shown), (low, high), bool(converged))

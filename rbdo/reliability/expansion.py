@@ -1,0 +1,74 @@
+"""The moments of a limit state, from its Taylor expansion about the means."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rbdo.derivatives.graph import gradient, substitute
+from rbdo.derivatives.symbol import Value, apply, named, support_of, total
+from rbdo.model.dependence import Pair
+from rbdo.model.recording import Recording
+from rbdo.reliability.methods import MomentMethod
+
+
+class Expansion(NamedTuple):
+    """One limit state's moments, as recordings."""
+
+    mean: Value
+    std: Value
+    skewness: Value
+    kurtosis: Value
+    terms: dict[str, Value]  # for each random variable, the slope times its deviation
+
+    @property
+    def beta(self) -> Value:
+        return apply("divide", self.mean, self.std)
+
+
+def expand(recording: Recording, margin: Value, method: MomentMethod, pairs: Sequence[Pair]) -> Expansion:
+    """Return the moments of `margin` that `method` needs, allowing for correlation between `pairs`."""
+    inputs = recording.inputs
+    names = recording.used_by([margin])
+    pairs = [pair for pair in pairs if all(support_of([margin]) & inputs.symbols[name].support for name in pair)]
+    slopes = dict(zip(names, gradient(margin, [inputs.symbols[name] for name in names])))
+    moments = {name: inputs.scatters[name].moments() for name in names}
+    curved = [*((name, name) for name in names), *pairs] if method.second_order else []
+    curvatures = [gradient(slopes[a], [inputs.symbols[b]])[0] for a, b in curved]
+    repeated = [(inputs.symbols[n], moments[n][0]) for n in names if inputs.scatters[n].distribution.repeats != 1]
+    mean, *derivatives = substitute([margin, *slopes.values(), *curvatures], repeated)
+    terms = {name: slope * moments[name][1] for name, slope in zip(names, derivatives)}
+    mean = mean + total(
+        curvature * (moments[a][1] * moments[b][1] * (0.5 if a == b else named(inputs.correlation_key(a, b))))
+        for (a, b), curvature in zip(curved, derivatives[len(names) :])
+    )
+    variance = covariance(recording, terms, terms, pairs)
+    std = apply("where", variance > 0, np.sqrt(variance), variance)  # the root has no derivative at 0
+    if not method.four_moments or not names:
+        return Expansion(mean, std, 0.0, 3.0, terms)
+    shares = [(apply("divide", term, std), *moments[name][2:]) for name, term in terms.items()]
+    skewness = total(share**3 * own for share, own, _ in shares)
+    if recording.problem.published:
+        kurtosis = total(share**4 * own for share, _, own in shares)
+    else:  # cumulants add, and normal variables have none, so this holds for correlated normal ones too
+        kurtosis = 3 + total(share**4 * (own - 3) for share, _, own in shares)
+    return Expansion(mean, std, skewness, kurtosis, terms)
+
+
+def covariance(recording: Recording, a: dict[str, Value], b: dict[str, Value], pairs: Sequence[Pair]) -> Value:
+    """Return the covariance of two limit states from their terms."""
+    own = total(term**2 if a is b else term * b[name] for name, term in a.items() if name in b)
+    return own + total(
+        named(recording.inputs.correlation_key(i, j)) * (a.get(i, 0.0) * b.get(j, 0.0) + a.get(j, 0.0) * b.get(i, 0.0))
+        for i, j in pairs
+    )
+
+
+def mode_correlations(recording: Recording, modes: Sequence[Expansion], pairs: Sequence[Pair]) -> list[Value]:
+    """Return the correlation of each pair of limit states."""
+    correlations = []
+    for a, b in itertools.combinations(modes, 2):
+        ratio = apply("divide", covariance(recording, a.terms, b.terms, pairs), a.std * b.std)
+        correlations.append(apply("where", a.std * b.std > 0, ratio, 0.0))
+    return correlations

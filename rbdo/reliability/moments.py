@@ -1,0 +1,92 @@
+"""Analysis by the moment methods."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rbdo.derivatives.replay import Replay
+from rbdo.derivatives.symbol import Value
+from rbdo.errors import InputError
+from rbdo.model.dependence import Pair, is_plain_normal
+from rbdo.model.recording import Recording
+from rbdo.reliability.estimate import NO_ANSWER, Outcome, from_index
+from rbdo.reliability.expansion import Expansion, expand, mode_correlations
+from rbdo.reliability.methods import MomentMethod
+from rbdo.reliability.moment_index import moment_index, range_faults
+from rbdo.reliability.series import SeriesIndex, in_series
+
+
+def expansions(recording: Recording, method: MomentMethod, pairs: Sequence[Pair] | None = None) -> list[Expansion]:
+    """Return each limit state's moments, with the stated correlations unless `pairs` names more."""
+    stated = list(recording.inputs.correlations) if pairs is None else pairs
+    return [expand(recording, margin, method, stated) for margin in recording.limit_states.values()]
+
+
+def system_index(
+    recording: Recording, modes: Sequence[Expansion], indices: list[Value], pairs: Sequence[Pair]
+) -> Value:
+    if len(modes) == 1:
+        return indices[0]
+    return SeriesIndex(len(modes))(*indices, *mode_correlations(recording, modes, pairs))
+
+
+def lacking_moments(recording: Recording, four: bool = False) -> list[str]:
+    """Return the random variables in use that have no finite variance, or with `four` no finite kurtosis."""
+    odd = {
+        name: each.distribution for name, each in recording.inputs.scatters.items() if each.distribution.name == "scipy"
+    }
+    lacking = [
+        name for name, each in odd.items() if not each.has_moments or (four and not math.isfinite(each.kurtosis))
+    ]
+    return lacking and [name for name in recording.used_by(list(recording.limit_states.values())) if name in lacking]
+
+
+def require_moments(recording: Recording, method: MomentMethod) -> None:
+    for name in lacking_moments(recording, method.four_moments):
+        raise InputError(f"{name} lacks the finite moments that {method.name} needs: use the method auto or form")
+
+
+def by_moments(recording: Recording, method: MomentMethod, design: Sequence[float]) -> Outcome:
+    """Return the reliability of `design` by a moment method, and note where that is out of its range."""
+    require_moments(recording, method)
+
+    def build() -> Replay:
+        modes = expansions(recording, method)
+        figures = [(moment_index(method, m.beta, m.skewness, m.kurtosis), m.beta, *m[1:4]) for m in modes]
+        correlations = mode_correlations(recording, modes, list(recording.inputs.correlations))
+        return Replay([*itertools.chain(*figures), *correlations], recording.design_symbols)
+
+    replay = recording.kept(("moments", method.name, recording.problem.published), build)
+    values = replay.on_floats(recording.inputs.moment_values)(design)
+    recording.evaluations += 1
+    modes = {}
+    for position, (name, margin) in enumerate(recording.limit_states.items()):
+        index, beta, std, skewness, kurtosis = values[5 * position : 5 * position + 5]
+        modes[name] = from_index(index)
+        if not 0 < std < math.inf and recording.used_by([margin]):
+            modes[name] = NO_ANSWER
+            recording.note(
+                f"limit state '{name}' has no usable slope at the means, so {method.name} cannot see its scatter: "
+                "use the method auto or form."
+            )
+        elif method.four_moments and std:
+            for fault in range_faults(method, beta, skewness, kurtosis):
+                recording.note(f"For limit state '{name}' {fault}.")
+    if method.four_moments:
+        _note_skewed_correlation(recording)
+    if len(modes) == 1:
+        return in_series(modes, None)
+    rho = np.zeros((len(modes), len(modes)))
+    rho[np.triu_indices(len(modes), 1)] = values[5 * len(modes) :]
+    return in_series(modes, rho + rho.T)
+
+
+def _note_skewed_correlation(recording: Recording) -> None:
+    for name in dict.fromkeys(itertools.chain(*recording.inputs.correlations)):
+        if not is_plain_normal(recording.inputs.scatters[name].distribution):
+            recording.note(
+                f"{name} is correlated and not normal. Its third and fourth moments are taken as if it were "
+                "independent, which the methods form and auto do not assume."
+            )

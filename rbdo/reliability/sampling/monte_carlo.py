@@ -1,0 +1,95 @@
+"""Plain Monte Carlo, in blocks that each have their own random numbers, so that any worker can run any block."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rbdo.derivatives.replay import Array
+from rbdo.errors import InputError
+from rbdo.model.problem import Problem
+from rbdo.model.recording import Recording
+from rbdo.parallel import core_count, run_all
+from rbdo.reliability.estimate import Outcome
+from rbdo.reliability.sampling.common import NORMAL_95, Effort, binomial, block_size, fails, generator, note_undefined
+from rbdo.reliability.space import Space
+
+_BLOCKS_IN_A_JOB = 8
+_MOST_BLOCKS_IN_A_ROUND = 4096
+
+Block = tuple[int, int]  # its number and its size
+
+
+class Workers(NamedTuple):
+    count: int | None = None
+    client: Any = None
+
+
+class _Tally(NamedTuple):
+    failures: Array  # for each limit state, then for the system
+    undefined: Array
+    first_undefined: dict[int, tuple[int, list[float]]]  # by limit state: the block and the point
+
+
+def by_monte_carlo(space: Space, effort: Effort, stream: Sequence[int], workers: Workers = Workers()) -> Outcome:
+    """Sample until the system's interval is narrow enough. The answer does not depend on `workers`."""
+    run = _runner(space, stream, workers)
+    size, budget = block_size(space), int(min(effort.budget, space.recording.calls_left))
+    failures, undefined = np.zeros(len(space.modes) + 1, int), np.zeros(len(space.modes), int)
+    examples: dict[int, tuple[int, list[float]]] = {}
+    count, wanted = 0, size if effort.tolerance else budget
+    while count < budget:
+        end = min(budget, count + size * min(_MOST_BLOCKS_IN_A_ROUND, max(1, math.ceil((wanted - count) / size))))
+        blocks = [(start // size, min(size, end - start)) for start in range(count, end, size)]
+        jobs = [blocks[first : first + _BLOCKS_IN_A_JOB] for first in range(0, len(blocks), _BLOCKS_IN_A_JOB)]
+        for _, tally in run(jobs):
+            failures += tally.failures
+            undefined += tally.undefined
+            examples |= {mode: min(first, examples.get(mode, first)) for mode, first in tally.first_undefined.items()}
+        space.recording.evaluations += end - count
+        count, pf = end, failures[-1] / end
+        if effort.tolerance and binomial(failures[-1], count, effort).converged:
+            break
+        needed = 1.05 * NORMAL_95**2 * pf * (1 - pf) / effort.wanted(pf) ** 2 if effort.wanted(pf) else math.inf
+        wanted = int(min(max(needed, 1.02 * count), 8 * count)) if effort.tolerance else budget
+    for mode, (_, u) in examples.items():
+        note_undefined(space, mode, u, undefined[mode] / failures[mode])
+    *modes, system = (binomial(int(each), max(count, 1), effort) for each in failures)
+    return Outcome(dict(zip(space.modes, modes)), system)
+
+
+def _runner(space: Space, stream: Sequence[int], workers: Workers) -> Callable[[list[list[Block]]], Any]:
+    remote = workers.client is not None or (space.recording.opaque and (workers.count or 1) > 1)
+    if remote and space.costly:
+        raise InputError("a BlackBox keeps its budget and cache in one process: leave out workers and client")
+    if remote:
+        task = partial(_count_remotely, space.recording.problem, space.design, stream)
+        return partial(run_all, task, workers=workers.count or 1, client=workers.client)
+    space.margins(np.zeros((space.size, 0)))  # compile before the threads start
+    threads = 1 if space.recording.opaque else workers.count or core_count()  # NumPy lets go of the GIL
+    return partial(run_all, partial(_count, space, stream), workers=threads, threads=True)
+
+
+def _count_remotely(problem: Problem, design: list[float], stream: Sequence[int], blocks: list[Block]) -> _Tally:
+    return _count(Space(Recording(problem), design), stream, blocks)
+
+
+def _count(space: Space, stream: Sequence[int], blocks: list[Block]) -> _Tally:
+    tally = _Tally(np.zeros(len(space.modes) + 1, int), np.zeros(len(space.modes), int), {})
+    points = np.empty((space.size, 0))
+    for number, size in blocks:
+        if points.shape[1] != size:
+            points = np.empty((space.size, size))
+        generator(*stream, number).standard_normal(out=points)
+        failed = np.zeros(size, bool)
+        for mode, margins in enumerate(space.margins(points)):
+            if not margins.min() > 0:
+                failed |= (failing := fails(margins))
+                tally.failures[mode] += np.count_nonzero(failing)
+                if (undefined := np.isnan(margins)).any():
+                    tally.undefined[mode] += np.count_nonzero(undefined)
+                    tally.first_undefined.setdefault(mode, (number, points[:, undefined.argmax()].tolist()))
+        tally.failures[-1] += np.count_nonzero(failed)
+    return tally

@@ -1,0 +1,110 @@
+"""Subset simulation (Au and Beck, 2001), with the adaptive conditional sampling of Papaioannou and others (2015)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rbdo.derivatives.replay import Array
+from rbdo.reliability.estimate import Estimate, Outcome, from_samples
+from rbdo.reliability.sampling.common import Effort, certain, failed_modes, note_undefined
+from rbdo.reliability.space import Space
+
+_CHAIN_LENGTH = 10  # so each level is ten times rarer than the one before
+_LEAST_RUNS = 10
+_RAREST = 1e-24
+
+
+class Run(NamedTuple):
+    """One descent to the failure region."""
+
+    pf: float
+    bound: float  # where no failure was seen, the pf that would have shown one
+    failures: Array  # samples of the failure region, as columns
+    chains: Array  # which chain each came from; samples of one chain are alike
+    undefined: Array  # which of them gave NaN
+
+
+def descend(space: Space, mode: int, rng: np.random.Generator, count: int, rarest: float, budget: float) -> Run:
+    """Run subset simulation once with `count` samples a level, giving up below `rarest` or beyond `budget`."""
+    seeds = count // _CHAIN_LENGTH
+    count = seeds * _CHAIN_LENGTH
+    points = rng.standard_normal((space.size, count))
+    margins = _margins(space, mode, points)
+    level, width, spent = 1.0, 0.6, count
+    while True:
+        threshold = np.partition(margins, seeds)[seeds]
+        inside = np.flatnonzero(margins < threshold)
+        if threshold <= 0 or not len(inside) or level < rarest or spent + count > budget:
+            failing = np.flatnonzero(margins <= 0)
+            bound = min(1.0, level * (3.7 if level == 1 else 30) / count)
+            return Run(
+                level * len(failing) / count, bound, points[:, failing], failing % seeds, np.isinf(margins[failing])
+            )
+        level *= len(inside) / count
+        chosen = np.resize(rng.permutation(inside), seeds)
+        states, values = [points[:, chosen]], [margins[chosen]]
+        for step, noise in enumerate(rng.standard_normal((_CHAIN_LENGTH - 1, space.size, seeds)), 1):
+            proposed = math.sqrt(1 - width * width) * states[-1] + width * noise
+            tried = _margins(space, mode, proposed)
+            accepted = tried < threshold
+            states.append(np.where(accepted, proposed, states[-1]))
+            values.append(np.where(accepted, tried, values[-1]))
+            width = min(1.0, width * math.exp((np.count_nonzero(accepted) / seeds - 0.44) / math.sqrt(step)))
+        points, margins, spent = np.hstack(states), np.concatenate(values), spent + count - seeds
+
+
+def _margins(space: Space, mode: int, points: Array) -> Array:
+    return np.fmax(space.margin(mode, points), -np.inf)  # a NaN becomes the worst of failures
+
+
+def summarised(values: list[float], bound: float, effort: Effort) -> Estimate:
+    """Return the mean of independent runs, with Student's interval taken on the logarithm for their skewness."""
+    pf = float(np.mean(values))
+    if not pf:
+        return from_samples(0.0, 0.0, bound, bound <= effort.wanted(0.0))
+    if len(values) < 3:
+        return from_samples(pf, 0.0, max(20 * pf, bound), False)
+    relative = special.stdtrit(len(values) - 1, 0.975) * np.std(np.array(values) / pf, ddof=1) / math.sqrt(len(values))
+    high = pf * math.exp(relative)
+    return from_samples(
+        pf, pf * math.exp(-relative), high, len(values) >= _LEAST_RUNS and high - pf <= effort.wanted(pf)
+    )
+
+
+def by_subsets(space: Space, effort: Effort, rng: np.random.Generator) -> Outcome:
+    """Repeat subset simulation for each limit state until the system's interval is narrow enough.
+
+    A failure counts toward the system in inverse proportion to the number of modes that fail there.
+    """
+    recording, before = space.recording, space.recording.evaluations
+    budget = min(effort.budget, recording.calls_left)
+    count = int(min(4000, max(50, budget / (8 * _LEAST_RUNS * len(space.modes)))))
+    runs: list[list[float]] = [[] for _ in space.modes]
+    bounds, totals, cost = [0.0] * len(space.modes), [], 0
+    while not totals or recording.evaluations - before + 1.3 * cost <= budget:
+        total, start = 0.0, recording.evaluations
+        for mode in range(len(space.modes)):
+            if not space.is_random(mode):
+                total += certain(space, mode).pf or 0.0
+                continue
+            left = (budget - (recording.evaluations - before)) / (len(space.modes) - mode) - count * (
+                len(space.modes) > 1
+            )
+            run = descend(space, mode, rng, count, max(_RAREST, 1e-4 * max(totals, default=0.0)), left)
+            runs[mode].append(run.pf)
+            bounds[mode] = max(bounds[mode], run.bound)
+            if run.pf:
+                total += run.pf * float(np.mean(1 / failed_modes(space, run.failures)))
+                if not totals and run.undefined.any():
+                    note_undefined(space, mode, run.failures[:, run.undefined.argmax()].tolist(), run.undefined.mean())
+        totals.append(total)
+        cost = recording.evaluations - start
+        if len(totals) >= _LEAST_RUNS and (not any(totals) or summarised(totals, sum(bounds), effort).converged):
+            break
+    modes = {
+        name: summarised(runs[mode], bounds[mode], effort) if runs[mode] else certain(space, mode)
+        for mode, name in enumerate(space.modes)
+    }
+    return Outcome(modes, summarised(totals, sum(bounds), effort))

@@ -1,0 +1,1 @@
+"""Derivatives of reliability by every mean, deviation, variance and covariance."""

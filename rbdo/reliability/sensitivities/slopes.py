@@ -1,0 +1,96 @@
+"""The derivatives that each method supplies, and their conversion into what users read."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from scipy import special
+
+from rbdo.derivatives.symbol import Symbol
+from rbdo.model.dependence import Pair
+from rbdo.model.frozen import FrozenDict
+from rbdo.model.recording import Recording
+from rbdo.reliability.results import Sensitivity
+
+MOST_PAIRED = 40
+
+
+class Slopes(NamedTuple):
+    """Derivatives of the system's index, each with the other means, deviations and correlations held."""
+
+    mean: dict[str, float]
+    std: dict[str, float]
+    correlation: dict[Pair, float]
+
+
+def density(beta: float) -> float:
+    return math.exp(-0.5 * beta * beta) / math.sqrt(2 * math.pi)
+
+
+def pairs_of(recording: Recording, most: int = MOST_PAIRED) -> list[Pair]:
+    """Return the pairs whose covariance gets a derivative: all, or with many variables the correlated ones."""
+    names = recording.inputs.scatters
+    if len(names) <= most:
+        return list(itertools.combinations(sorted(names), 2))
+    recording.note(f"With over {most} random variables, only the stated correlations get a covariance sensitivity.")
+    return list(recording.inputs.correlations)
+
+
+def parameters(recording: Recording) -> list[Symbol]:
+    """Return the inputs that hold each mean, and then each spread."""
+    return [*recording.inputs.symbols.values(), *(each.spread for each in recording.inputs.scatters.values())]
+
+
+def means_and_deviations(recording: Recording, design: Sequence[float]) -> tuple[dict[str, float], dict[str, float]]:
+    inputs = recording.inputs
+    means = inputs.means | dict(zip(inputs.designs, design))
+    deviations = {
+        name: inputs.values[each.spread.args[0]] * (abs(means[name]) if each.relative else 1.0)
+        for name, each in inputs.scatters.items()
+    }
+    return means, deviations
+
+
+def from_parameters(
+    recording: Recording, design: Sequence[float], slopes: Sequence[float], correlation: dict[Pair, float]
+) -> Slopes:
+    """Return Slopes from derivatives by `parameters`, where a spread may be a cov that moves with its mean."""
+    means, deviations = means_and_deviations(recording, design)
+    by_mean = dict(zip(means, slopes))
+    by_std = dict(zip(deviations, slopes[len(means) :]))
+    for name, each in recording.inputs.scatters.items():
+        if each.relative and means[name]:
+            by_std[name] /= abs(means[name])
+            by_mean[name] -= by_std[name] * deviations[name] / means[name]
+    return Slopes(by_mean, by_std, correlation)
+
+
+def as_sensitivity(recording: Recording, design: Sequence[float], beta: float, slopes: Slopes) -> Sensitivity:
+    _, deviations = means_and_deviations(recording, design)
+    deviations = {name: std for name, std in deviations.items() if std}
+    scale = density(beta)
+    # At a fixed covariance, a wider deviation means a weaker correlation.
+    at_fixed_covariance = {name: slopes.std[name] * std for name, std in deviations.items()}
+    covariance: dict[str, dict[str, float]] = {name: {} for name in deviations}
+    for (a, b), slope in slopes.correlation.items():
+        if a in deviations and b in deviations:
+            covariance[a][b] = covariance[b][a] = scale * slope / (2 * deviations[a] * deviations[b])
+            for name in (a, b):
+                at_fixed_covariance[name] -= slope * recording.inputs.correlations.get((a, b), 0.0)
+    variance = {name: scale * at_fixed_covariance[name] / (2 * std * std) for name, std in deviations.items()}
+    hazard = math.exp(-0.5 * beta * beta - special.log_ndtr(-beta)) / math.sqrt(2 * math.pi)
+    ranking = {name: -hazard * slopes.std[name] * std + 0.0 for name, std in deviations.items()}
+    rows = {a: covariance[a] | {a: variance[a]} for a in deviations}
+    return Sensitivity(
+        mean=FrozenDict({name: scale * slope + 0.0 for name, slope in slopes.mean.items()}),
+        std=FrozenDict({name: scale * slopes.std[name] + 0.0 for name in deviations}),
+        variance=FrozenDict(variance),
+        covariance=FrozenDict({a: FrozenDict({b: row[b] for b in deviations if b in row}) for a, row in rows.items()}),
+        ranking=FrozenDict(sorted(ranking.items(), key=lambda item: -abs(item[1]))),
+    )
+
+
+def is_finite(slopes: Slopes) -> bool:
+    tables: Sequence[Mapping[object, float]] = slopes  # type: ignore[assignment]
+    return all(math.isfinite(slope) for table in tables for slope in table.values())

@@ -1,0 +1,154 @@
+"""Standard normal space: independent normal variables u, carried to the problem's own by Nataf's transformation."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rbdo.derivatives.graph import gradient, substitute
+from rbdo.derivatives.replay import Array, OnArrays, OnFloats, Replay
+from rbdo.derivatives.symbol import Symbol, Value, named, total
+from rbdo.model.dependence import Pair, cholesky, is_plain_normal, normal_correlation, scatter_at
+from rbdo.model.distributions import Distribution
+from rbdo.model.recording import Recording
+from rbdo.reliability.estimate import FARTHEST
+
+
+class Transformed:
+    """The limit states as recordings in u, with the code compiled from them. It holds no problem's numbers."""
+
+    def __init__(self, recording: Recording) -> None:
+        inputs = recording.inputs
+        self.names = recording.used_by(list(recording.limit_states.values()))
+        self.position = {name: position for position, name in enumerate(self.names)}
+        self.u = [named(f"u{position}") for position in range(len(self.names))]
+        self.pairs = [pair for pair in inputs.correlations if self.position.keys() >= set(pair)]
+        self.groups = _linked(self.names, self.pairs)
+        scores: dict[str, Value] = dict(zip(self.names, self.u))
+        for group in self.groups:
+            own = [scores[name] for name in group]
+            for row, name in enumerate(group[1:], 1):
+                scores[name] = total(named(self.factor_key(name, group[c])) * own[c] for c in range(row + 1))
+        self.variables = [inputs.scatters[name].value(scores[name]) for name in self.names]
+        replacements = zip((inputs.symbols[name] for name in self.names), self.variables)
+        self.margins = substitute(list(recording.limit_states.values()), replacements)
+        self.all_normal = all(is_plain_normal(inputs.scatters[name].distribution) for name in self.names)
+        self._replays: dict[Any, Replay] = {}
+
+    def factor_key(self, row: str, column: str) -> str:
+        return f"factor.{self.position[row]}.{self.position[column]}"
+
+    def replay(
+        self, label: Any, outputs: Callable[[], Sequence[Value]], inputs: Sequence[Symbol] | None = None
+    ) -> Replay:
+        if label not in self._replays:
+            self._replays[label] = Replay(outputs(), self.u if inputs is None else inputs)
+        return self._replays[label]
+
+    def with_slopes(self, mode: int) -> list[Value]:
+        return [self.margins[mode], *gradient(self.margins[mode], self.u)]
+
+
+def _linked(names: Sequence[str], pairs: Sequence[Pair]) -> list[list[str]]:
+    """Return the groups of variables that correlations join."""
+    groups: list[set[str]] = []
+    for pair in pairs:
+        joined = set(pair).union(*(group for group in groups if not group.isdisjoint(pair)))
+        groups = [group for group in groups if group.isdisjoint(pair)] + [joined]
+    return [[name for name in names if name in group] for group in groups]
+
+
+class Space:
+    """The limit states of one design as functions of u. A point is a list of floats; many are an array's columns."""
+
+    def __init__(self, recording: Recording, design: Sequence[float]) -> None:
+        self.recording, self.design = recording, list(design)
+        recording.last_design = self.design
+        self.graphs = recording.kept(("space", recording.inputs.families), lambda: Transformed(recording))
+        self.names, self.size = self.graphs.names, len(self.graphs.names)
+        self.modes = list(recording.limit_states)
+        self.values = recording.at(recording.inputs.shape_values, design)
+        self.reach = 1e6 if self.graphs.all_normal else FARTHEST  # how far from the origin u can be trusted
+        self.costly = bool(recording.boxes)
+        self._bound: dict[Any, Any] = {}
+        self.normal_correlations = {pair: self._normal_correlation(pair) for pair in self.graphs.pairs}
+        for group in self.graphs.groups:
+            self._add_factor(group)
+
+    def distribution(self, name: str) -> Distribution:
+        inputs = self.recording.inputs
+        return scatter_at(inputs.variables[name], self.values[inputs.keys[name]])
+
+    def _normal_correlation(self, pair: Pair) -> float:
+        stated = self.recording.inputs.correlations[pair]
+        return stated if self.graphs.all_normal else normal_correlation(pair, *map(self.distribution, pair), stated)
+
+    def _add_factor(self, group: list[str]) -> None:
+        within = {pair: value for pair, value in self.normal_correlations.items() if pair[0] in group}
+        if len(group) == 2:
+            (value,) = within.values()
+            factor = [[1.0], [value, math.sqrt(1 - value * value)]]
+        else:
+            factor = cholesky(group, within).tolist()
+        for row, name in enumerate(group):
+            for column in range(row + 1):
+                self.values[self.graphs.factor_key(name, group[column])] = factor[row][column]
+
+    @cached_property
+    def factor(self) -> Array:
+        """The matrix that carries u to the variables' correlated normal scores."""
+        return cholesky(self.names, self.normal_correlations)
+
+    def is_random(self, mode: int) -> bool:
+        margin = self.graphs.margins[mode]
+        return type(margin) is Symbol and any(margin.support & each.support for each in self.graphs.u)
+
+    def margin_at(self, mode: int, u: Sequence[float]) -> float:
+        self.recording.evaluations += 1
+        return self._on_floats(("margin", mode), lambda: [self.graphs.margins[mode]])(u)[0]
+
+    def slopes_at(self, mode: int, u: Sequence[float]) -> list[float]:
+        """Return the margin, followed by its gradient."""
+        self.recording.evaluations += 1
+        return self._on_floats(("slopes", mode), lambda: self.graphs.with_slopes(mode))(u)
+
+    def curvatures_at(self, mode: int, u: Sequence[float]) -> Array:
+        def entries() -> list[Value]:
+            slopes = self.graphs.with_slopes(mode)[1:]
+            return [entry for row, slope in enumerate(slopes) for entry in gradient(slope, self.graphs.u[: row + 1])]
+
+        lower = np.zeros((self.size, self.size))
+        lower[np.tril_indices(self.size)] = self._on_floats(("curvatures", mode), entries)(u)
+        return lower + np.tril(lower, -1).T
+
+    def variables_at(self, u: Sequence[float]) -> dict[str, float]:
+        return dict(zip(self.names, self._on_floats("variables", lambda: self.graphs.variables)(u)))
+
+    def variables(self, points: Array) -> dict[str, Array]:
+        return dict(zip(self.names, self._on_arrays("variables", lambda: self.graphs.variables)(points)))
+
+    def margin(self, mode: int, points: Array) -> Array:
+        self.recording.evaluations += points.shape[1]
+        return self._on_arrays(("margin", mode), lambda: [self.graphs.margins[mode]])(points)[0]
+
+    def slopes(self, mode: int, points: Array) -> Array:
+        """Return the gradient at each point, as columns."""
+        self.recording.evaluations += points.shape[1]
+        return np.array(self._on_arrays(("slopes", mode), lambda: self.graphs.with_slopes(mode))(points)[1:])
+
+    @property
+    def margins(self) -> OnArrays:
+        """A function that gives every limit state at once. Its caller counts the evaluations."""
+        return self._on_arrays("margins", lambda: self.graphs.margins)
+
+    def _on_floats(self, label: Any, outputs: Callable[[], Sequence[Value]]) -> OnFloats:
+        if label not in self._bound:
+            self._bound[label] = self.graphs.replay(label, outputs).on_floats(self.values)
+        return self._bound[label]
+
+    def _on_arrays(self, label: Any, outputs: Callable[[], Sequence[Value]]) -> OnArrays:
+        if ("arrays", label) not in self._bound:
+            self._bound["arrays", label] = self.graphs.replay(label, outputs).on_arrays(self.values)
+        return self._bound["arrays", label]

@@ -1,0 +1,62 @@
+"""The cases of a sweep, from a grid or a table."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sized
+from typing import Any
+
+import numpy as np
+
+from rbdo.errors import BadName, InputError
+from rbdo.model.problem import Problem
+
+MOST_CASES = 1_000_000
+Case = dict[str, Any]
+
+
+def require_few_enough(count: int) -> None:
+    if count > MOST_CASES:
+        raise InputError(
+            f"the sweep has {count:,} cases or more, above the limit of {MOST_CASES:,}: use a coarser grid"
+        )
+
+
+def _listed(values: Any) -> list[Any]:
+    if isinstance(values, (str, Mapping)) or not isinstance(values, Iterable):
+        return [values]
+    if isinstance(values, Sized):
+        require_few_enough(len(values))
+    listed = list(itertools.islice(values, MOST_CASES + 1))
+    require_few_enough(len(listed))
+    return listed
+
+
+def as_cases(problem: Problem, given: Any) -> list[Case]:
+    """Return every combination of a mapping's lists, or the rows of a DataFrame or of a list of mappings."""
+    if isinstance(given, Mapping):
+        axes = {name: _listed(values) for name, values in given.items()}
+        require_few_enough(math.prod(map(len, axes.values())))
+        cases = [dict(zip(axes, values)) for values in itertools.product(*axes.values())]
+    else:
+        cases = _listed(given.to_dict("records") if hasattr(given, "columns") else given)
+    if not cases or not all(isinstance(case, Mapping) for case in cases) or not any(cases):
+        raise InputError('a sweep needs cases: a grid such as {"beta": [3, 4]}, a DataFrame, or a list of mappings')
+    cases = [{name: v.item() if isinstance(v, np.generic) else v for name, v in case.items()} for case in cases]
+    for name in dict.fromkeys(itertools.chain(*cases)):
+        _require_known(problem, name, cases)
+    return cases
+
+
+def _require_known(problem: Problem, name: str, cases: list[Case]) -> None:
+    """Refuse a misspelt name at once. A bad value is only its own case's failure."""
+    refusal = None
+    for value in itertools.islice((case[name] for case in cases if name in case), 20):
+        try:
+            problem.replace({name: value})
+            return
+        except BadName as error:
+            refusal = error
+        except Exception:
+            return
+    assert refusal is not None
+    raise refusal

@@ -1,0 +1,102 @@
+"""Results as the rows of a tidy table."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rbdo.model.description import describe
+from rbdo.model.problem import Problem
+from rbdo.reliability.results import ANSWERS, Analysis
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+_LAST = ("evaluations", "reason", "warnings")
+_FIXED = (
+    "status",
+    "objective",
+    "pf",
+    "beta",
+    "pf_low",
+    "pf_high",
+    "check_pf",
+    "verified",
+    "active",
+    "violated",
+    *_LAST,
+)
+
+
+def case_cells(case: Mapping[str, Any]) -> Row:
+    return {name: v if isinstance(v, (int, float, str)) or v is None else repr(v) for name, v in case.items()}
+
+
+def result_row(case: Mapping[str, Any], result: Analysis) -> Row:
+    """Return the case and its result. A result's column whose name the case has taken starts with `result.`."""
+    answered = result.status in ANSWERS
+    low, high = (result.check.interval if result.check else None) or (None, None)
+    cells: Row = {"status": result.status}
+    cells |= {f"design.{name}" if name in _FIXED else name: value for name, value in result.design.items()}
+    cells["objective"] = result.objective
+    cells |= {f"quantities.{name}" if name in _FIXED else name: value for name, value in result.quantities.items()}
+    cells |= {"pf": result.pf, "beta": result.beta, "check_pf": result.check.pf if result.check else None}
+    cells |= {"pf_low": low, "pf_high": high, "verified": result.verified}
+    if len(result.limit_states) > 1:
+        cells |= {f"pf.{name}": each.pf for name, each in result.limit_states.items()}
+    if result.sensitivity:
+        for table in ("mean", "std", "variance", "ranking"):
+            cells |= {f"sensitivity.{table}.{name}": v for name, v in getattr(result.sensitivity, table).items()}
+    notes = " ".join(result.warnings)
+    cells |= {"active": ", ".join(result.active), "violated": ", ".join(result.violated)}
+    cells |= {
+        "evaluations": result.evaluations,
+        "reason": "" if answered else notes,
+        "warnings": notes if answered else "",
+    }
+    if result.kind == "analysis":
+        cells = {name: value for name, value in cells.items() if name not in case or name not in result.design}
+    return case_cells(case) | {f"result.{name}" if name in case else name: value for name, value in cells.items()}
+
+
+def failure_row(case: Mapping[str, Any], reason: str) -> Row:
+    return case_cells(case) | {"status": "error", "reason": reason, "warnings": ""}
+
+
+def columns_of(rows: Iterable[Row]) -> list[str]:
+    layouts = sorted(dict.fromkeys(tuple(row) for row in rows), key=len, reverse=True)
+    names = dict.fromkeys(name for layout in layouts for name in layout)
+    return [name for name in names if name not in _LAST] + [name for name in _LAST if name in names]
+
+
+def as_frame(rows: Sequence[Row], problem: Problem, **attrs: Any) -> "pd.DataFrame":
+    """Return the rows as a DataFrame whose `attrs` tell the plots what its columns are."""
+    import pandas as pd
+
+    frame = pd.DataFrame(rows, columns=columns_of(rows))
+    frame.attrs = {"title": problem.title, "units": dict(problem.units), "objective": problem.objective_name, **attrs}
+    frame.attrs["inputs"] = describe(problem)
+    return frame
+
+
+def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerows([_cell(value) for value in row] for row in rows)
+    return text.getvalue()
+
+
+def csv_text(rows: Sequence[Row]) -> str:
+    columns = columns_of(rows)
+    # Excel reads UTF-8 only after a byte-order mark, which other readers need not meet if all is ASCII.
+    text = csv_lines([columns, *([row.get(name) for name in columns] for row in rows)]) if rows else ""
+    return text if all(map(str.isascii, columns)) else "\ufeff" + text
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):  # a spreadsheet would run these as formulas
+        return (
+            f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith(("\t", "\r")) else value
+        )
+    return None if isinstance(value, float) and math.isnan(value) else value

@@ -1,0 +1,194 @@
+"""Sweeps: one problem optimised or analysed over a grid or a table of cases."""
+
+import contextlib
+import hashlib
+import sys
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from rbdo.design.optimize import checked_choices, run_optimization
+from rbdo.design.solvers.solver import Solver
+from rbdo.errors import InputError, RbdoWarning
+from rbdo.model.description import fingerprint
+from rbdo.model.problem import Problem
+from rbdo.parallel import checked_workers, run_all
+from rbdo.reliability.analyze import run_analysis
+from rbdo.reliability.assess import prepared
+from rbdo.reliability.methods import Method, as_method
+from rbdo.reliability.results import ANSWERS
+from rbdo.studies.cases import Case, as_cases
+from rbdo.studies.checkpoint import Checkpoint, Finished
+from rbdo.studies.rows import Row, as_frame, case_cells, failure_row, result_row
+from rbdo.writing import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Every 16th case is solved from the problem's start, and the rest from the nearest of those. As that does not
+# depend on who solves what, or when, neither the workers nor an interruption can change an answer.
+_ANCHOR_SPACING = 16
+_SECONDS_IN_A_JOB = 0.2
+_MOST_JOBS_AT_ONCE = 2000
+
+Job = list[tuple[int, Case, dict[str, float] | None]]
+
+
+def sweep(
+    problem: Problem,
+    cases: Any,
+    method: str | Method = "auto",
+    solver: str | Solver = "slsqp",
+    *,
+    analyze: bool = False,
+    seed: int = 0,
+    check: bool = True,
+    sensitivity: bool = False,
+    published: bool = False,
+    workers: int | None = None,
+    client: Any = None,
+    out: PathLike | None = None,
+    restart: bool = False,
+    progress: bool | None = None,
+) -> "pd.DataFrame":
+    """Optimise, or `analyze`, each case, and return a DataFrame with one row for each, in the problem's units.
+
+    A case that fails is a row with its `status` and `reason`, and the rest go on.
+
+    Args:
+        cases: a grid such as `{"beta": [3, 4], "strength.std": [30, 46]}`, or a table: a DataFrame or a list of
+            mappings. Names are those of `Problem.replace`.
+        workers, client: the number of local processes (-1 for every core), or a Dask client.
+        out: a CSV file that keeps each finished case. Run again, the sweep resumes, unless told to `restart`.
+        progress: show a bar; by default, on a terminal and in a notebook.
+
+    The other arguments are those of `optimize`.
+
+    >>> from rbdo.components import Bolt
+    >>> sweep(Bolt(), {"beta": [3, 4]}, "second-moment", check=False)["diameter"].round(2).tolist()
+    [12.16, 12.91]
+    """
+    problem = prepared(problem, published, seed)[0].problem
+    task = Task(problem, as_method(method), solver, analyze, seed, check, sensitivity)
+    listed = as_cases(problem, cases)
+    rows = run_sweep(task, listed, workers, client, out, restart, progress)
+    if note := trouble(rows):
+        warnings.warn(note, RbdoWarning, stacklevel=2)
+    return as_frame(rows, problem, varied=list(listed[0]), analysis=analyze)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What is done to each case. It is all that a worker needs."""
+
+    problem: Problem
+    method: Method
+    solver: str | Solver
+    analyze: bool
+    seed: int
+    check: bool
+    sensitivity: bool
+
+    def __call__(self, job: Job) -> tuple[list[Finished], float]:
+        began = time.perf_counter()
+        return [self._finish(case, start) for _, case, start in job], time.perf_counter() - began
+
+    def _finish(self, case: Case, start: dict[str, float] | None) -> Finished:
+        options = (self.seed, self.check, self.sensitivity)
+        try:
+            problem = self.problem.replace(case)
+            if self.analyze:
+                return Finished(result_row(case, run_analysis(problem, self.method, None, *options)), None)
+            result = run_optimization(problem, self.method, self.solver, start, *options)
+            if result.status in ANSWERS:
+                return Finished(result_row(case, result), dict(result.design))
+            finished = Finished(result_row(case, result), None)
+        except Exception as error:
+            reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            finished = Finished(failure_row(case, reason), None)
+        return finished if start is None else self._finish(case, None)  # the neighbour may have misled
+
+
+def run_sweep(
+    task: Task,
+    cases: list[Case],
+    workers: int | None,
+    client: Any,
+    out: PathLike | None,
+    restart: bool,
+    progress: bool | None,
+) -> list[Row]:
+    count = checked_workers(workers, client) or 1
+    recording = prepared(task.problem, False, task.seed)[0]
+    if recording.boxes and (count > 1 or client is not None):
+        raise InputError("a BlackBox keeps its budget and cache in one process: leave out workers and client")
+    if not task.analyze:
+        checked_choices(task.problem.replace(beta=3.0), task.method, task.solver, task.check)
+    checkpoint = None if out is None else Checkpoint(out, _identity(task, cases), restart)
+    finished = checkpoint.finished if checkpoint else {}
+    keep = checkpoint.add if checkpoint else finished.__setitem__
+    sets_start = any(name.removesuffix(".start") in recording.inputs.designs for name in cases[0])
+    last_anchor = (len(cases) - 1) // _ANCHOR_SPACING * _ANCHOR_SPACING
+
+    def start_of(index: int) -> dict[str, float] | None:
+        anchor = min((index + _ANCHOR_SPACING // 2) // _ANCHOR_SPACING * _ANCHOR_SPACING, last_anchor)
+        return None if sets_start or anchor == index else finished[anchor].design
+
+    seconds: list[float] = []  # for one case
+    try:
+        with _progress(len(cases), len(finished), progress) as advance:
+            for stage in (range(0, len(cases), _ANCHOR_SPACING), range(len(cases))):
+                waiting = [(index, cases[index], start_of(index)) for index in stage if index not in finished]
+                for jobs in _in_jobs(waiting, seconds, count > 1 or client is not None):
+                    for position, (results, took) in run_all(task, jobs, count, client):
+                        seconds.append(took / len(results))
+                        for (index, _, _), each in zip(jobs[position], results):
+                            keep(index, each)
+                        advance(len(results))
+    finally:
+        if checkpoint:
+            checkpoint.close()
+    return [finished[index].row for index in range(len(cases))]
+
+
+def _in_jobs(waiting: Job, seconds: list[float], remote: bool) -> Iterator[list[Job]]:
+    """Group quick cases, so that sending them costs little; a slow one goes alone, and is kept as it finishes."""
+    while waiting:
+        typical = sorted(seconds)[len(seconds) // 2] if seconds and remote else _SECONDS_IN_A_JOB
+        size = max(1, min(int(_SECONDS_IN_A_JOB / max(typical, 1e-4)), len(waiting) // 16))
+        taken = size * (_MOST_JOBS_AT_ONCE if seconds else 64)
+        now, waiting = waiting[:taken], waiting[taken:]
+        yield [now[first : first + size] for first in range(0, len(now), size)]
+
+
+def _identity(task: Task, cases: Sequence[Case]) -> dict[str, Any]:
+    digest = hashlib.sha256()
+    for case in cases:
+        cells = {name: float(v) if type(v) is int else v for name, v in case_cells(case).items()}
+        digest.update(repr(cells).encode())
+    options = {
+        name: repr(getattr(task, name)) for name in ("method", "solver", "analyze", "seed", "check", "sensitivity")
+    }
+    return {"problem": fingerprint(task.problem), "cases": digest.hexdigest(), "options": options}
+
+
+@contextlib.contextmanager
+def _progress(total: int, done: int, wanted: bool | None) -> Iterator[Callable[[int], Any]]:
+    if not (wanted or (wanted is None and ("ipykernel" in sys.modules or sys.stderr.isatty()))):
+        yield lambda count: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, initial=done, unit="case", delay=0 if wanted else 0.5) as bar:
+        yield bar.update
+
+
+def trouble(rows: Sequence[Row]) -> str:
+    """Return a sentence on the rows that must not be taken at face value, or nothing."""
+    failed = sum(bool(row["reason"]) for row in rows)
+    unverified = sum(row.get("verified") is False and not row["reason"] for row in rows)
+    parts = [f"{failed} have no answer (see status and reason)"] * bool(failed)
+    parts += [f"{unverified} are not verified to meet their target (see verified and check_pf)"] * bool(unverified)
+    return f"Of {len(rows)} rows, {' and '.join(parts)}." if parts else ""
