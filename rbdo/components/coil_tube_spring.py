@@ -62,7 +62,7 @@ class CoilTubeSpring(Problem):
         def stress_factor(index: Value, bore_ratio: Value) -> Value:
             return (0 if published else 1) + 5 / (4 * index) + (7 + 3 * bore_ratio**2) / (8 * index**2)
 
-        constraints = {
+        constraints: dict[str, Any] = {
             "hollow": lambda wall: wall >= 0,
             "thickest_wall": lambda wall: wall <= 2.5,
             **helical_constraints(ends, by_load=max_load is not None),
@@ -116,7 +116,8 @@ class CoilTubeSpring(Problem):
             constraints=constraints,
             reliability=0.9999,
             units=units(
-                mm="inner_diameter outer_diameter coil_diameter deflection min_wall wall hollow thickest_wall coil_contact",
+                mm="inner_diameter outer_diameter coil_diameter deflection "
+                "min_wall wall hollow thickest_wall coil_contact",
                 MPa="strength shear_modulus elastic_modulus stress shear wrinkling",
                 Hz="load_frequency frequency resonance",
                 N_per_mm="min_rate rate",

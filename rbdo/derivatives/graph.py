@@ -1,5 +1,7 @@
 """Walks over a recording: its steps in order, substitution, and gradients by autograd's rules."""
 
+import itertools
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 from autograd.extend import VJPNode
 
 from rbdo.derivatives.operations import OPERATIONS
-from rbdo.derivatives.symbol import External, Symbol, Value, apply, support_of, total
+from rbdo.derivatives.symbol import External, Symbol, Value, apply, is_test, key, support_of, total
 
 
 def steps(outputs: Iterable[Value], support: int = -1) -> list[Symbol]:
@@ -38,6 +40,18 @@ def substitute(outputs: Sequence[Value], replacements: Iterable[tuple[Symbol, Va
         if step.op != "input":
             new[step.token] = apply(step.op, *map(renewed, step.args))
     return [renewed(output) for output in outputs]
+
+
+def branches(output: Value, most: int) -> list[Value]:
+    """Return the smooth pieces that `output` chooses among, or at most `most` coarser ones; none if it is smooth."""
+    pieces: dict[object, list[Value]] = {}
+    for step in steps([output]):
+        options = [pieces.get(arg.token, [arg]) if type(arg) is Symbol else [arg] for arg in step.args]
+        if step.op in ("where", "maximum", "minimum") and len(options[-2] + options[-1]) <= most:
+            pieces[step.token] = options[-2] + options[-1]
+        elif not is_test(step) and 1 < math.prod(map(len, options)) <= most:
+            pieces[step.token] = [apply(step.op, *choice) for choice in itertools.product(*options)]
+    return list({each.token: each for each in pieces.get(key(output), []) if type(each) is Symbol}.values())
 
 
 def gradient(output: Value, inputs: Sequence[Symbol]) -> list[Value]:

@@ -8,7 +8,7 @@ import math
 import threading
 import zlib
 from collections.abc import Callable, Iterable
-from typing import Any, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, cast
 
 import numpy as np
 
@@ -81,6 +81,11 @@ class Symbol:
         refuse("a variable is turned into a plain number, as by math.exp, float() or assignment into an array")
 
     __int__ = __index__ = __round__ = __float__
+
+    if TYPE_CHECKING:  # the operators are attached below
+        __add__ = __radd__ = __sub__ = __mul__ = __rmul__ = __truediv__ = __abs__ = __neg__ = __invert__ = cast(
+            Any, None
+        )
 
     def __pos__(self) -> "Symbol":
         return self

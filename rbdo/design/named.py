@@ -46,7 +46,8 @@ def by_form(recording: Recording, method: Form, solver: Solver, start: Array, se
     """Solve, and again while the design turns out to have a nearer failure, or SORM's curvatures have moved."""
     formulation, x = _formulation(recording, method, start, seed)
     stated = targets_of(formulation, recording.problem.beta)
-    offsets, history = np.zeros(len(formulation.modes)), []
+    offsets = np.zeros(len(formulation.modes))
+    history: list[float] = []
     for _ in range(_MOST_ROUNDS):
         targets = stated
         if isinstance(formulation, ReliabilityIndex):
@@ -72,7 +73,7 @@ def by_form(recording: Recording, method: Form, solver: Solver, start: Array, se
     short = [name for name, each in judged.items() if each.beta is None or each.beta < stated[name] - 0.01]
     if answer.solution.is_answer and short and not (formulation.most_reliable and outcome.system.converged):
         recording.note(f"{method.name} could not be brought to its target for {', '.join(short)}: use the method auto.")
-        answer = answer._replace(solution=answer.solution._replace(status=NOT_CONVERGED))
+        answer = answer.with_status(NOT_CONVERGED)
     return Found(answer._replace(history=history), outcome)
 
 

@@ -182,7 +182,8 @@ class _Run:
             nominal = recording.nominal(design)
         except BudgetSpent:
             nominal = Nominal(None, {}, {})
-        status, violated, savings = NOT_CONVERGED, (), {}
+        status, savings = NOT_CONVERGED, {}
+        violated: tuple[str, ...] = ()
         if answer is not None:
             status, savings = answer.solution.status, self._savings(answer)
             violated = tuple(dict.fromkeys(answer.program.rows[row].name for row in answer.solution.violated))
@@ -230,11 +231,12 @@ class _Run:
         recording, system = self.recording, self.outcome.system
         if status == INFEASIBLE:
             nearest = ", ".join(f"{name} = {value:.6g}" for name, value in zip(recording.inputs.designs, design))
+            remedy = recording.problem.why_infeasible() or "Widen the bounds, or relax the target or a constraint."
             holding = f", held back by {', '.join(active)}" if active else ""
             reached = f", with a reliability of {1 - system.pf:.6g}" if system.pf is not None else ""
             recording.note(
                 f"Infeasible: no design was found that meets {', '.join(violated)}{holding}. The nearest is {nearest}"
-                f"{reached}. {recording.problem.why_infeasible() or 'Widen the bounds, or relax the target or a constraint.'}"
+                f"{reached}. {remedy}"
             )
         elif status == NOT_CONVERGED and not self.on_target:
             recording.note(

@@ -78,25 +78,26 @@ class Optimum(Analysis):
         inputs, units = self.inputs, self.inputs["units"]
         objective_unit = "in beta" if inputs["goal"] == "reliability" else units.get(inputs["objective_name"], "")
 
-        def row(name: str, margin: str, step: float, per: str) -> list[str]:
+        def row(name: str, margin: str, unit: str, step: float = 1.0) -> list[str]:
             state = "VIOLATED" if name in self.violated else "active" if name in self.active else ""
-            saving = step * self.savings.get(name, 0.0)
-            share = (
-                f" ({saving / abs(self.objective):.2%})" if self.objective and inputs["goal"] != "reliability" else ""
-            )
-            return [name, margin, state, f"{number(saving, objective_unit, 3)}{share} per {per}" if saving else ""]
+            rate, size = self.savings.get(name, 0.0), abs(self.objective or 0.0) * (inputs["goal"] != "reliability")
+            while size and step > 1e-9 and abs(rate) * step > 0.05 * size:  # a rate holds only for a small change
+                step /= 10
+            share = f" ({step * rate / size:.2%})" if size else ""
+            saving = f"{number(step * rate, objective_unit, 3)}{share} for {number(step, unit)}"
+            return [name, margin, state, saving if rate else ""]
 
         rows = []
         if inputs["pf"] is not None and inputs["goal"] != "reliability":
             indices = {name: each.beta for name, each in self.limit_states.items()}
             for name, beta in ({"system": self.beta} if inputs["system"] and len(indices) > 1 else indices).items():
                 margin = None if beta is None else round(beta - index(inputs["pf"]), 4) + 0.0
-                rows.append(row(name, number(margin, "in beta", 4), 0.1, "0.1 of beta"))
+                rows.append(row(name, number(margin, "in beta", 4), "in beta", 0.1))
         for name, margin in self.constraints.items():
             shown = 0.0 if name in self.active and self.status == "optimal" else margin
-            rows.append(row(name, number(shown, units.get(name, ""), 4), 1.0, units.get(name, "unit")))
+            rows.append(row(name, number(shown, units.get(name, ""), 4), units.get(name, "")))
         for name in self.active:
             variable = name.rpartition(".")[0]
             if variable in self.design and name not in self.constraints:
-                rows.append(row(name, number(0.0, units.get(variable, "")), 1.0, units.get(variable, "unit")))
+                rows.append(row(name, number(0.0, units.get(variable, "")), units.get(variable, "")))
         return Table(["Constraint", "margin", "", "relaxing it saves"], rows)

@@ -65,7 +65,7 @@ def _heading_places(sheet: Sheet, column: str) -> list[tuple[int, int]]:
     for trimmed in (folded, lambda cell: re.sub(r"\s*[(\[].*[)\]]$", "", folded(cell))):
         places: list[tuple[int, int]] = []
         for row, line in enumerate(sheet.lines[:1000]):
-            if places and any(map(is_numeric, line.cells)):
+            if any(is_numeric(cell) for _, place in places for cell in line.cells[place : place + 1]):
                 break
             # A title above the headings may repeat the name, so the last line before the numbers counts.
             places = [(row, place) for place, cell in enumerate(line.cells) if trimmed(cell) == wanted] or places
@@ -113,8 +113,8 @@ def _column(sheets: list[Sheet], column: str | None, decimal: str | None) -> tup
     for line in sheet.lines[row + 1 :]:
         if headings and len(line.cells) > len(headings) and sheet.delimiter:
             raise InputError(
-                f"line {line.number} has {len(line.cells)} cells but there are {len(headings)} headings; if its numbers "
-                "have decimal commas, save it with semicolons between the columns"
+                f"line {line.number} has {len(line.cells)} cells but there are {len(headings)} headings; if its "
+                "numbers have decimal commas, save it with semicolons between the columns"
             )
         if place >= len(line.cells) or line.cells[place] == "":
             empty.append(line.number)

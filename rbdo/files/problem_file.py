@@ -1,7 +1,6 @@
 """Problem files: TOML, format 1."""
 
 import contextlib
-import inspect
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -74,7 +73,8 @@ def _problem(document: dict[str, Any], folder: Path, notes: list[str]) -> Proble
     if part is None and tables["options"]:
         raise InputError("options: only a component takes options; put numbers under [variables]")
     defaults = part.variables if part else {}
-    variables, units = {}, dict(tables["units"])
+    variables: dict[str, Any] = {}
+    units = dict(tables["units"])
     for name, stated in tables["variables"].items():
         with _naming(f"variables.{name}"):
             variables[name], unit = variable_from(stated, defaults.get(name), folder)
@@ -82,10 +82,9 @@ def _problem(document: dict[str, Any], folder: Path, notes: list[str]) -> Proble
         if is_number(stated) and stated and scatter_of(defaults.get(name, 0.0)):
             notes.append(f"{name} is given as a plain number, so it has none of the component's scatter.")
     known = dict.fromkeys([*defaults, *variables, *(part.define if part else ())])
-    settings = {key: document[key] for key in _PLAIN if key in document} | _formulas(document, tables, known)
+    settings = _formulas(document, tables, known)
+    settings.update({key: document[key] for key in _PLAIN if key in document})
     settings |= {"correlations": _correlations(tables["correlations"]), "units": units}
-    if isinstance(settings.get("title"), str):
-        settings["title"] = settings["title"].strip()
     labelled = [*known, *settings["limit_states"], *settings["constraints"], "objective", *(part.units if part else ())]
     for name in units.keys() - set(labelled):
         raise InputError(f"units: {unknown('name', name, labelled)}")
@@ -95,25 +94,15 @@ def _problem(document: dict[str, Any], folder: Path, notes: list[str]) -> Proble
     formulas += [settings[goal] for goal in ("minimize", "maximize") if goal in settings]
     used = {name for each in formulas for name in getattr(each, "names", ())}
     for name in variables.keys() - defaults.keys() - used:
-        raise InputError(
-            f"variables: {unknown('variable of this component', name, [*defaults, *_arguments(type(part))])}"
-        )
+        raise InputError(f"variables: {unknown('variable of this component', name, [*defaults, *part._arguments])}")
     problem = part.replace(settings, variables=variables)
     return problem.replace(notes=(*problem.notes, *notes)) if notes else problem
-
-
-def _arguments(kind: type[Problem]) -> dict[str, Any]:
-    return {
-        name: each.default
-        for name, each in inspect.signature(kind).parameters.items()
-        if each.default is not each.empty
-    }
 
 
 def _component(document: dict[str, Any], tables: dict[str, dict[str, Any]]) -> Problem:
     """Return the component with its options, taking out of `variables` the numbers that are really options."""
     kind = component_named(document["component"])
-    arguments, own = _arguments(kind), kind().variables
+    arguments, own = kind._arguments, kind().variables
     with _naming("options"):
         options = keywords(tables["options"], arguments)
         for name in options.keys() & own.keys():
@@ -125,7 +114,8 @@ def _component(document: dict[str, Any], tables: dict[str, dict[str, Any]]) -> P
         elif arguments[name] is None:  # an optional variable, which a stand-in switches on
             options[name] = 1.0
     with _naming("options"):
-        return kind(**{name: folded(value) if isinstance(value, str) else value for name, value in options.items()})
+        options.update({name: folded(value) for name, value in options.items() if isinstance(value, str)})
+        return kind(**options)
 
 
 def _formulas(document: dict[str, Any], tables: dict[str, dict[str, Any]], known: dict[str, None]) -> dict[str, Any]:

@@ -77,4 +77,6 @@ def _fields(kind: Any, data: dict[str, Any]) -> dict[str, Any]:
 
 
 def _estimate(data: dict[str, Any] | None) -> Estimate | None:
-    return None if data is None else Estimate(**_fields(Estimate, data) | {"check": _estimate(data["check"])})
+    if data is None:
+        return None
+    return dataclasses.replace(Estimate(**_fields(Estimate, data)), check=_estimate(data["check"]))

@@ -70,7 +70,7 @@ def _from_text(text: str) -> Sheet:
 
 
 def _delimiter(lines: list[str]) -> str:
-    """Return the sign that splits most lines. A comma counts only if the heading has one too, as it may be a decimal."""
+    """Return the sign between columns. A comma may be a decimal one, so it counts only if the heading has one."""
     for delimiter in (";", "\t", "|"):
         rows = _split(lines, delimiter)
         if sum(delimiter in lines[row.number - 1] and any(map(is_numeric, row.cells)) for row in rows) > 1:

@@ -1,6 +1,5 @@
 """Commented problem files to start from."""
 
-import inspect
 import json
 from typing import Any
 
@@ -71,9 +70,9 @@ def template(name: str) -> str:
             f"{variable} = {_toml(stated)}" + (f"  # {part.units[variable]}" if variable in part.units else "")
         )
     lines += ["", "[options]"]
-    for option, parameter in inspect.signature(kind).parameters.items():
-        if option not in (*part.variables, "published", "changes"):
-            lines.append(f"# {option} = ..." if parameter.default is None else f"{option} = {_toml(parameter.default)}")
+    for option, default in kind._arguments.items():
+        if option not in (*part.variables, "published"):
+            lines.append(f"# {option} = ..." if default is None else f"{option} = {_toml(default)}")
     return "\n".join(
         [
             *lines,

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -54,7 +55,8 @@ def _from_signature(label: str, function: Any, known: Collection[str]) -> Formul
     return Formula(ByKeyword(function, names), names)
 
 
-class ByKeyword(NamedTuple):
+@dataclass(frozen=True)
+class ByKeyword:
     """Calls `function` with its arguments given by name."""
 
     function: Callable[..., Any]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rbdo.derivatives.differences import Differenced
 from rbdo.derivatives.symbol import Symbol, Value, named
 from rbdo.model.dependence import Pair
-from rbdo.model.distributions import Distribution, of_cov, single_load_score, standard_moments
+from rbdo.model.distributions import DISTRIBUTIONS, Distribution, of_cov, single_load_score, standard_moments
 from rbdo.model.variables import Design, Variable, nominal, scatter_of
 
 
@@ -53,22 +53,23 @@ class Scatter(NamedTuple):
         shape = tuple(named(f"shape{self.position}.{k}") for k in range(len(self.distribution._shape)))
         return self.distribution._transform(z, self.mean, self.std, self.cov, shape)
 
-    def moments(self) -> tuple[Value, ...]:
-        """Return the mean, deviation, skewness and kurtosis, of the largest load where loads repeat."""
+    def moments(self, single: bool) -> tuple[Value, ...]:
+        """Return the mean, deviation, skewness and kurtosis: of a `single` load, or else of the largest."""
+        repeated = self.distribution.repeats != 1 and not single
         if self.distribution.shaped_by_cov:
-            repeats = named(f"repeats{self.position}")
-            standard = [_standard_moment(type(self.distribution), k)(self.cov, repeats) for k in range(4)]
+            repeats = named(f"repeats{self.position}") if repeated else 1.0
+            standard = [_standard_moment(self.distribution.name, k)(self.cov, repeats) for k in range(4)]
         else:
-            standard = [named(f"moment{self.position}.{k}") for k in range(4)]
+            standard = [named(f"{'largest' if repeated else 'single'}{self.position}.{k}") for k in range(4)]
         offset, factor, skewness, kurtosis = standard
-        if self.distribution.repeats != 1:
+        if repeated:
             return self.mean + self.std * offset, self.std * factor, skewness, kurtosis
         return self.mean, self.std, skewness, kurtosis
 
 
 @cache
-def _standard_moment(kind: type[Distribution], order: int) -> Differenced:
-    return of_cov(lambda cov, repeats: standard_moments(kind(1.0, cov, repeats=repeats))[order], count=2)
+def _standard_moment(name: str, order: int) -> Differenced:
+    return of_cov(lambda cov, repeats: standard_moments(DISTRIBUTIONS[name](1.0, cov, repeats=repeats))[order], count=2)
 
 
 class Inputs:
@@ -116,9 +117,11 @@ class Inputs:
         """`values`, with the higher moments that moment methods need."""
         values = dict(self.values)
         for each in self.scatters.values():
-            if not each.distribution.shaped_by_cov:
-                for k, moment in enumerate(standard_moments(each.distribution)):
-                    values[f"moment{each.position}.{k}"] = moment
+            distribution, at = each.distribution, each.position
+            if not distribution.shaped_by_cov:
+                values[f"single{at}.2"], values[f"single{at}.3"] = distribution.skewness, distribution.kurtosis
+                if distribution.repeats != 1:
+                    values |= {f"largest{at}.{k}": moment for k, moment in enumerate(standard_moments(distribution))}
         return values
 
     @cached_property

@@ -3,7 +3,6 @@
 import inspect
 import threading
 from collections.abc import Callable, Mapping
-from functools import cache
 from typing import Any, ClassVar, Self
 
 from scipy import special
@@ -72,10 +71,14 @@ class Problem(Frozen):
     units: Mapping[str, str]
     published: bool
     notes: tuple[str, ...]
+    _arguments: ClassVar[dict[str, Any]] = {}  # a subclass's own, with their defaults
     _statement: dict[str, Any]
     _inputs: Inputs
     _call: tuple[tuple[Any, ...], dict[str, Any]]  # the arguments that the (sub)class was called with
     _changes: tuple[dict[str, Any], ...] = ()  # what `replace` has changed beyond those arguments
+
+    def __init_subclass__(cls) -> None:
+        cls._arguments = _parameters(cls)
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         problem = super().__new__(cls)
@@ -107,12 +110,24 @@ class Problem(Frozen):
         for name in misspelt:
             raise unknown("argument of Problem", name, SETTINGS)
         statement = {
-            "variables": variables, "minimize": minimize, "maximize": maximize, "limit_states": limit_states,
-            "constraints": constraints, "equalities": equalities, "define": define, "correlations": correlations,
-            "reliability": reliability, "beta": beta, "pf": pf, "system": system, "title": title, "units": units,
-            "published": published, "notes": notes,
+            "variables": variables,
+            "minimize": minimize,
+            "maximize": maximize,
+            "limit_states": limit_states,
+            "constraints": constraints,
+            "equalities": equalities,
+            "define": define,
+            "correlations": correlations,
+            "reliability": reliability,
+            "beta": beta,
+            "pf": pf,
+            "system": system,
+            "title": title,
+            "units": units,
+            "published": published,
+            "notes": notes,
         }
-        self._state(changed_statement(statement, changes, _parameters(type(self))) if changes else statement)
+        self._state(changed_statement(statement, changes, self._arguments) if changes else statement)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "_statement" in self.__dict__:
@@ -135,7 +150,7 @@ class Problem(Frozen):
         history = [{k: v for k, v in step.items() if not displaced_by(k, arguments)} for step in self._changes]
         if arguments:
             args, kwargs = self._call
-            problem = type(self)(**(dict(zip(_parameters(type(self)), args)) | kwargs | arguments))
+            problem = type(self)(**(dict(zip(self._arguments, args)) | kwargs | arguments))
             replayed = [*history, rest]
         else:
             problem = object.__new__(type(self))
@@ -144,7 +159,7 @@ class Problem(Frozen):
         if any(replayed):
             statement = problem._statement
             for step in replayed:
-                statement = changed_statement(statement, step, _parameters(type(self)))
+                statement = changed_statement(statement, step, self._arguments)
             problem._state(statement)
         problem._set(_changes=tuple(step for step in (*history, rest) if step))
         return problem
@@ -194,7 +209,7 @@ class Problem(Frozen):
 
     def _split(self, changes: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Divide changes into the subclass's own arguments, which may shape all it builds, and the rest."""
-        parameters = _parameters(type(self))
+        parameters = self._arguments
         arguments, rest = {}, {}
         variables = changes.get("variables")
         if isinstance(variables, Mapping) and parameters:
@@ -211,7 +226,7 @@ class Problem(Frozen):
 
     def _passed_through(self, name: str) -> bool:
         """Tell whether the subclass's argument `name` is the variable of that name, as opposed to a number in it."""
-        parameters = _parameters(type(self))
+        parameters = self._arguments
         if name not in parameters or name not in self.variables:
             return False
         given = (parameters | dict(zip(parameters, self._call[0])) | self._call[1])[name]
@@ -244,7 +259,7 @@ class Problem(Frozen):
             correlations=FrozenDict(checked_correlations(statement["correlations"] or {}, variables)),
             system=flag("system", statement["system"]),
             published=flag("published", statement["published"]),
-            title=str(statement["title"]),
+            title=str(statement["title"]).strip(),
             units=FrozenDict({name: str(unit) for name, unit in units.items()}),
             notes=(statement["notes"],) if isinstance(statement["notes"], str) else tuple(statement["notes"]),
             **conditions,
@@ -288,7 +303,6 @@ class Problem(Frozen):
         )
 
 
-@cache
 def _parameters(kind: type) -> dict[str, Any]:
     """Return the named arguments of a subclass's constructor, with their defaults."""
     parameters: dict[str, Any] = {}

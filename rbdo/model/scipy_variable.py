@@ -49,7 +49,8 @@ class ScipyVariable(Distribution):
             values = np.empty(scores.shape)
             for side, quantile in ((upper, frozen.isf), (~upper, frozen.ppf)):  # each tail from its own end
                 if side.any():
-                    values[side] = quantile(tail[side])
+                    with warnings.catch_warnings(action="ignore"):  # some complain of a probe far in the tail
+                        values[side] = quantile(tail[side])
             return (values[()] - centre) / std
 
         super().__init__(centre, std)

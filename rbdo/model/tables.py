@@ -44,4 +44,4 @@ def number(value: float | None, unit: str = "", digits: int = 6) -> str:
 def probability(value: float | None) -> str:
     if value is None:
         return "undefined"
-    return f"{value:.3g}" if value >= 0.01 else f"{value:.2e}" if value > 1e-299 else "< 1e-299"
+    return f"{value:.3g}" if value >= 0.01 or not value else f"{value:.2e}" if value > 1e-299 else "< 1e-299"

@@ -102,9 +102,8 @@ class Design(Frozen):
 
     def to_dict(self) -> dict[str, Any]:
         """Return the variable as a problem file states it."""
-        rest = {k: v if k in ("dist", "choices") else float(v) for k, v in self._given.items() if k not in _FIELDS[:3]}
-        if "choices" in rest:
-            rest["choices"] = list(rest["choices"])
+        kinds: dict[str, Any] = {"dist": str, "choices": list}
+        rest = {k: kinds.get(k, float)(v) for k, v in self._given.items() if k not in ("lower", "upper", "start")}
         return {"bounds": [self.lower, self.upper], "start": self.start, **rest}
 
     def _scatter(self) -> Distribution | None:

@@ -25,6 +25,7 @@ from rbdo.version import __version__
 from rbdo.writing import PathLike, write_whole
 
 _MOST_ROWS = 2000
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # nothing in the page can run or fetch
 
 
 def write_report(subject: Any, path: PathLike) -> None:
@@ -48,7 +49,7 @@ def write_report(subject: Any, path: PathLike) -> None:
         path,
         f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8"><title>{title}</title>\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         f"<style>{style}</style></head>\n<body><h1>{title}</h1>\n{body}{_section('Inputs', _inputs(inputs))}"
         f"<footer>Made by rbdo {__version__}.</footer></body></html>\n",
     )
@@ -126,7 +127,8 @@ def _verdict(result: Analysis) -> str:
         if result.verified is not None:
             tone, word = ("good", "Verified") if result.verified else ("bad", "Not verified")
             scope = "" if result.inputs["system"] or not each else " for each limit state"
-            text = f"{word}. {text} The target is {probability(target)}{scope}; an interval may end at {ALLOWANCE} times that."
+            text = f"{word}. {text} The target is {probability(target)}{scope}."
+            text += f" An interval may end at {ALLOWANCE} times that."
         if result.violated:
             tone, text = "bad", f"{text} The design violates {', '.join(result.violated)}."
     return f'<p class="verdict {tone}">{escape(text)}</p>\n'

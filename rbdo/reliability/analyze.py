@@ -78,7 +78,7 @@ def sensitivity(
 
     >>> from rbdo.components import Bolt
     >>> list(sensitivity(Bolt(), "form").ranking)
-    ['load', 'strength', 'diameter']
+    ['strength', 'load', 'diameter']
     """
     if limit_state is not None:
         if limit_state not in problem.limit_states:

@@ -58,8 +58,8 @@ def _repeated(recording: Recording, method: Method, design: Sequence[float], rep
         notes.append(f"The largest values of {', '.join(repeated)} are taken to act together, which is conservative.")
     if isinstance(method, MomentMethod):
         notes.append(
-            f"The largest of many loads is skewed and narrow, so {method.name} can understate pf and even show it "
-            "falling with more loads. The methods form and auto use the whole distribution."
+            f"The largest of many loads is skewed and narrow, so {method.name} can understate pf. "
+            "The methods form and auto use the whole distribution."
         )
     if not recording.boxes:
         symbols = [recording.inputs.symbols[name] for name in repeated]

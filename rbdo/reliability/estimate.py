@@ -32,6 +32,11 @@ class Estimate:
     check: "Estimate | None" = None
 
     @property
+    def is_bound(self) -> bool:
+        """Sampling saw no failure, so pf is an upper bound."""
+        return bool(self.pf) and self.interval == (0.0, self.pf)
+
+    @property
     def design_point(self) -> Mapping[str, float] | None:
         """The most likely failure, in the variables' own units."""
         return self.design_points[0] if self.design_points else None

@@ -11,6 +11,7 @@ from rbdo.derivatives.symbol import Value, apply, named, support_of, total
 from rbdo.model.dependence import Pair
 from rbdo.model.recording import Recording
 from rbdo.reliability.methods import MomentMethod
+from rbdo.reliability.moment_index import moment_index
 
 
 class Expansion(NamedTuple):
@@ -21,6 +22,7 @@ class Expansion(NamedTuple):
     skewness: Value
     kurtosis: Value
     terms: dict[str, Value]  # for each random variable, the slope times its deviation
+    as_single: Value = 0.0  # whether these are the moments under a single load, though loads repeat
 
     @property
     def beta(self) -> Value:
@@ -28,15 +30,33 @@ class Expansion(NamedTuple):
 
 
 def expand(recording: Recording, margin: Value, method: MomentMethod, pairs: Sequence[Pair]) -> Expansion:
-    """Return the moments of `margin` that `method` needs, allowing for correlation between `pairs`."""
+    """Return the moments of `margin` that `method` needs, allowing for correlation between `pairs`.
+
+    The largest of many loads is narrower than one load, which can raise a moment index though more loads never make
+    a part safer. Where it would, the single load's moments stand.
+    """
+    largest = _expand(recording, margin, method, pairs, single=False)
+    if all(recording.inputs.scatters[name].distribution.repeats == 1 for name in largest.terms):
+        return largest
+    single = _expand(recording, margin, method, pairs, single=True)
+    indices = [moment_index(method, each.beta, each.skewness, each.kurtosis) for each in (single, largest)]
+    worse = apply("less", *indices)
+    mean, std, skewness, kurtosis = (apply("where", worse, a, b) for a, b in zip(single[:4], largest))
+    terms = {name: apply("where", worse, single.terms[name], term) for name, term in largest.terms.items()}
+    return Expansion(mean, std, skewness, kurtosis, terms, worse)
+
+
+def _expand(
+    recording: Recording, margin: Value, method: MomentMethod, pairs: Sequence[Pair], single: bool
+) -> Expansion:
     inputs = recording.inputs
     names = recording.used_by([margin])
     pairs = [pair for pair in pairs if all(support_of([margin]) & inputs.symbols[name].support for name in pair)]
     slopes = dict(zip(names, gradient(margin, [inputs.symbols[name] for name in names])))
-    moments = {name: inputs.scatters[name].moments() for name in names}
+    moments = {name: inputs.scatters[name].moments(single) for name in names}
     curved = [*((name, name) for name in names), *pairs] if method.second_order else []
     curvatures = [gradient(slopes[a], [inputs.symbols[b]])[0] for a, b in curved]
-    repeated = [(inputs.symbols[n], moments[n][0]) for n in names if inputs.scatters[n].distribution.repeats != 1]
+    repeated = [(inputs.symbols[n], mean) for n, (mean, *_) in moments.items() if mean is not inputs.symbols[n]]
     mean, *derivatives = substitute([margin, *slopes.values(), *curvatures], repeated)
     terms = {name: slope * moments[name][1] for name, slope in zip(names, derivatives)}
     mean = mean + total(

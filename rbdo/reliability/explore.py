@@ -12,7 +12,7 @@ from rbdo.reliability.design_point import DesignPoint, find_design_point, off_ce
 from rbdo.reliability.estimate import FARTHEST
 from rbdo.reliability.space import Space
 
-_MOST_POINTS = 32
+_MOST_POINTS = 32  # from the probes
 _MOST_FRUITLESS = 3
 _MOST_CANDIDATES = 192
 _SAME_DIRECTION = 0.95
@@ -38,15 +38,15 @@ class Survey(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def probes(size: int, costly: bool) -> Array:
-    """Return fixed points which, scaled by an index, land beyond any flat surface at about that distance.
+def probes(size: int, count: int) -> Array:
+    """Return the axes and `count` more fixed points which, scaled by an index, land beyond any surface that near.
 
     Wide normal samples do so at a rate that does not fall with the number of variables, as directions would.
     """
     axes = 1.35 * np.hstack([np.eye(size), -np.eye(size)])
-    if costly:
+    if not count:
         return axes
-    widths = np.geomspace(0.3, 0.8, 768)
+    widths = np.geomspace(0.3, 0.8, count)
     return np.hstack([axes, 2 * axes, np.random.default_rng(0).standard_normal((size, len(widths))) * widths])
 
 
@@ -59,10 +59,12 @@ def survey(space: Space, mode: int, thorough: bool = True, start: Sequence[float
     _add(found, first)
     if found.points and not thorough:
         return found
-    nearest = abs(first.beta) if found.points else 0.0
+    _search_pieces(space, mode, found)
+    nearest = min((abs(point.beta) for point in found.points), default=0.0)
+    count = 0 if space.costly else 512 if space.recording.opaque else min(4096, 2**17 // space.size)
     scales = [max(nearest, 2.5)] if 0 < nearest < 7 else [4.0, 7.0, *([] if found.points else [14.0])]
     for scale in scales:
-        points = np.clip(scale * probes(space.size, space.costly), -FARTHEST, FARTHEST)
+        points = np.clip(scale * probes(space.size, count), -FARTHEST, FARTHEST)
         if found.points:
             points = np.column_stack([points, -1.3 * np.array(found.points[0].u)])
         _search_from(space, mode, found, points[:, _crossed(space, mode, found, points)])
@@ -88,11 +90,20 @@ def _add(found: Survey, point: DesignPoint) -> bool:
     return False
 
 
+def _search_pieces(space: Space, mode: int, found: Survey) -> None:
+    """Start a search from the design point of each smooth piece, wherever that piece is the one in force."""
+    for piece in space.graphs.pieces[mode]:
+        point = find_design_point(space, piece, off_centre(space.size))
+        if point.converged and (space.margin_at(mode, [1.001 * each for each in point.u]) > 0) != found.origin_safe:
+            _add(found, find_design_point(space, mode, point.u))
+
+
 def _search_from(space: Space, mode: int, found: Survey, beyond: Array) -> None:
     """Start searches from those of the points `beyond` the surface that no known design point accounts for."""
     side = 1.0 if found.origin_safe else -1.0
     for point in found.points:
         beyond = beyond[:, side * (np.array(point.direction) @ beyond) < 1.15 * abs(point.beta)]
+    known = len(found.points)
     if not beyond.shape[1]:
         return
     starts = _onto_surface(space, mode, found, beyond[:, np.argsort((beyond**2).sum(axis=0))[:_MOST_CANDIDATES]])
@@ -117,7 +128,7 @@ def _search_from(space: Space, mode: int, found: Survey, beyond: Array) -> None:
             fruitless += 1
             if not point.converged or abs(point.beta) > radii[candidate]:
                 _add_rough(space, mode, found, starts[:, candidate])
-        if fruitless == _MOST_FRUITLESS or len(found.points) + len(found.rough) >= _MOST_POINTS:
+        if fruitless == _MOST_FRUITLESS or len(found.points) + len(found.rough) - known >= _MOST_POINTS:
             return
 
 
@@ -142,9 +153,9 @@ def _add_rough(space: Space, mode: int, found: Survey, u: Array) -> None:
         else:
             width *= 0.6
     point = u.tolist()
-    if not space.costly and _add(found, polished := find_design_point(space, mode, point)):
-        if abs(polished.beta) < math.hypot(*point) + 0.02:
-            return
+    polished = None if space.costly else find_design_point(space, mode, point)
+    if polished and _add(found, polished) and abs(polished.beta) < math.hypot(*point) + 0.02:
+        return
     known = [*found.rough, *(each.u for each in found.points)]
     if all(math.dist(point, other) > 0.7 or math.hypot(*other) > math.hypot(*point) + 0.1 for other in known):
         found.rough.append(point)

@@ -75,17 +75,18 @@ def worse_elsewhere(space: Space, mode: int, beta: float, known: Sequence[WorstP
     """Probe the rest of the ball for a point that fails, or is worse than all those `known`."""
     if beta <= 0 or not space.is_random(mode):
         return None
-    points = probes(space.size, space.costly)
+    points = probes(space.size, 0 if space.costly else 128)
     points = beta * points / np.maximum(np.linalg.norm(points, axis=0), 1)
     points = np.column_stack([points, *(-np.array(each.u) for each in known)])
     for each in known:
         points = points[:, np.array(each.u) @ points < 0.5 * beta**2]
     margins = space.margin(mode, points)
     least = min(known, key=lambda each: each.margin)
-    for candidate in np.argsort(margins)[: 1 if space.costly else 2]:
-        if space.costly and not margins[candidate] < least.margin:
-            break
-        point = worst_point(space, mode, beta, points[:, candidate].tolist())
+    lowest = [each for each in np.argsort(margins)[:1] if not space.costly or margins[each] < least.margin]
+    starts = [worst_point(space, piece, beta).u for piece in space.graphs.pieces[mode]]
+    starts = [u for u in starts if space.margin_at(mode, u) < least.margin] + points[:, lowest].T.tolist()
+    for start in starts:
+        point = worst_point(space, mode, beta, start)
         if point.margin < min(least.margin, 0) - 1e-4 * point.steepness:
             return point
     return None

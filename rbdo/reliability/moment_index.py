@@ -68,7 +68,7 @@ def range_faults(method: MomentMethod, beta: float, skewness: float, kurtosis: f
         if pf <= 0:
             usable = _corrected_pf(beta, skewness, kurtosis) > 0
             used = "the empirical correction R* is used" if usable else "as its correction does too, Φ(β) is used"
-            faults.append(f"the Edgeworth series gives a reliability above 1 ({1 - pf:.9g}), so {used}")
+            faults.append(f"the Edgeworth series gives a reliability above 1 (by {-pf:.2g}), so {used}")
         elif pf >= 1:
             faults.append("the Edgeworth series gives a reliability below 0, so Φ(β) is used")
         h = _hermite(np.linspace(-beta - 1, max(0, -beta), 100))

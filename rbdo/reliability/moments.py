@@ -54,7 +54,7 @@ def by_moments(recording: Recording, method: MomentMethod, design: Sequence[floa
 
     def build() -> Replay:
         modes = expansions(recording, method)
-        figures = [(moment_index(method, m.beta, m.skewness, m.kurtosis), m.beta, *m[1:4]) for m in modes]
+        figures = [(moment_index(method, m.beta, m.skewness, m.kurtosis), m.beta, *m[1:4], m.as_single) for m in modes]
         correlations = mode_correlations(recording, modes, list(recording.inputs.correlations))
         return Replay([*itertools.chain(*figures), *correlations], recording.design_symbols)
 
@@ -63,8 +63,13 @@ def by_moments(recording: Recording, method: MomentMethod, design: Sequence[floa
     recording.evaluations += 1
     modes = {}
     for position, (name, margin) in enumerate(recording.limit_states.items()):
-        index, beta, std, skewness, kurtosis = values[5 * position : 5 * position + 5]
+        index, beta, std, skewness, kurtosis, as_single = values[6 * position : 6 * position + 6]
         modes[name] = from_index(index)
+        if as_single:
+            recording.note(
+                f"By the moments of the largest load, limit state '{name}' would look safer than under one load, "
+                "which cannot be. The figure for one load is given, and it understates pf."
+            )
         if not 0 < std < math.inf and recording.used_by([margin]):
             modes[name] = NO_ANSWER
             recording.note(
@@ -79,7 +84,7 @@ def by_moments(recording: Recording, method: MomentMethod, design: Sequence[floa
     if len(modes) == 1:
         return in_series(modes, None)
     rho = np.zeros((len(modes), len(modes)))
-    rho[np.triu_indices(len(modes), 1)] = values[5 * len(modes) :]
+    rho[np.triu_indices(len(modes), 1)] = values[6 * len(modes) :]
     return in_series(modes, rho + rho.T)
 
 

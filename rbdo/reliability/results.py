@@ -155,7 +155,7 @@ class Analysis(Shown):
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain data that strict JSON can hold; an infinite index becomes None."""
         fields = (each.name for each in dataclasses.fields(self) if each.compare)
-        data = {name: plain(getattr(self, name)) for name in fields} | {"reliability": self.reliability}
+        data: dict[str, Any] = {name: plain(getattr(self, name)) for name in fields} | {"reliability": self.reliability}
         for name, estimate in self.limit_states.items():
             data["limit_states"][name]["design_point"] = plain(estimate.design_point)
         return data
@@ -194,15 +194,17 @@ class Analysis(Shown):
         def cells(each: Estimate | None) -> list[str]:
             if each is None:
                 return [""]
+            if each.is_bound:
+                return [f"< {probability(each.pf).lstrip('< ')}"]
             interval = " (95%: {} to {})".format(*map(probability, each.interval)) if each.interval else ""
-            return [probability(each.pf) + interval.replace("< 1e-299 to", "0 to")]
+            return [probability(each.pf) + interval]
 
         estimates = dict(self.limit_states)
         if len(estimates) > 1:
             estimates["(all in series)"] = Estimate(self.pf, self.beta, self.interval, check=self.check)
         separate = self.check is not None and self.check.pf != self.pf
         rows = [
-            [name, number(each.beta, digits=5), *cells(each), *cells(each.check) * separate]
+            [name, "> " * each.is_bound + number(each.beta, digits=5), *cells(each), *cells(each.check) * separate]
             for name, each in estimates.items()
         ]
         if (target := self.inputs["pf"]) is not None and rows:
@@ -221,7 +223,9 @@ class Analysis(Shown):
             if each.design_point and each.importance and each.pf and each.pf > 1e-3 * (self.pf or 0.0):
                 shares = sorted(each.importance.items(), key=lambda item: -item[1])[:12]
                 rows = [
-                    [n, number(each.design_point[n], units.get(n, "")), f"{share:.1%}"] for n, share in shares if share
+                    [n, number(each.design_point[n], units.get(n, "")), f"{share:.1%}"]
+                    for n, share in shares
+                    if share >= 0.0005
                 ]
                 tables.append(Table([f"Design point of {name}", "value", "importance"], rows))
         return tables + (self.sensitivity.tables() if self.sensitivity else [])

@@ -17,8 +17,7 @@ from rbdo.derivatives.symbol import External, Value
 from rbdo.reliability.estimate import NO_ANSWER, Estimate, Outcome, from_index
 
 MOST_EXACT = 4  # with more modes than this, their overlaps are integrated on a lattice, to about 1e-3
-_MOST_ON_A_PATH = 6
-_NEGLIGIBLE = 1e-13
+_NEGLIGIBLE = 1e-9
 _TINY = 1e-300
 
 
@@ -33,7 +32,7 @@ def series_pf(beta: Array, rho: Array) -> Array:
         return pf[..., 0]
     if beta.shape[-1] == 2:
         return pf.sum(axis=-1) - _bivariate(-beta[..., 0], -beta[..., 1], rho[..., 0, 1])
-    union = _along_path(beta, rho) if beta.shape[-1] <= _MOST_ON_A_PATH else _mode_by_mode(beta, rho)
+    union = _along_path(beta, rho) if beta.shape[-1] <= MOST_EXACT else _mode_by_mode(beta, rho)
     return np.clip(union, pf.max(axis=-1), np.minimum(pf.sum(axis=-1), 1))
 
 
@@ -63,7 +62,7 @@ def _along_path(beta: Array, rho: Array) -> Array:
     indices = np.broadcast_to(beta[..., None, :], on_path.shape[:-1])
     for i, j in itertools.combinations(range(beta.shape[-1]), 2):
         if rho[..., i, j].any():
-            union = union - rho[..., i, j] * (_safe_slope(indices, on_path, (i, j), rough=True) @ weights)
+            union = union - rho[..., i, j] * (_safe_slope(indices, on_path, (i, j)) @ weights)
     return union
 
 
@@ -75,11 +74,11 @@ def _mode_by_mode(beta: Array, rho: Array) -> Array:
         modes = [order[count], *order[:count]]
         signs = np.array([-1.0] + [1.0] * count)
         flipped = rho[..., modes, :][..., modes] * np.outer(signs, signs)
-        union = union + _on_lattice(beta[..., modes] * signs, flipped, 2048)
+        union = union + _on_lattice(beta[..., modes] * signs, flipped, 1024)
     return union
 
 
-def _safe_slope(beta: Array, rho: Array, given: Sequence[int], rough: bool = False) -> Array:
+def _safe_slope(beta: Array, rho: Array, given: Sequence[int]) -> Array:
     """Return the reliability's derivative by one index, or by the correlation of two modes.
 
     It is the density of those modes at their limits, times the chance that the others then hold.
@@ -98,8 +97,9 @@ def _safe_slope(beta: Array, rho: Array, given: Sequence[int], rough: bool = Fal
         return density
     std = np.sqrt(np.maximum(np.diagonal(covariance, axis1=-2, axis2=-1), 1e-14))
     limits, correlation = limits / std, np.clip(covariance / (std[..., :, None] * std[..., None, :]), -1, 1)
-    if rough and limits.shape[-1] > 2:
-        return density * _on_lattice(limits, correlation, 256)
+    if limits.shape[-1] >= MOST_EXACT:
+        order = np.argsort(limits.reshape(-1, limits.shape[-1]).mean(axis=0), kind="stable")
+        return density * _on_lattice(limits[..., order], correlation[..., order, :][..., order], 512)
     return density * (1 - series_pf(limits, np.where(np.eye(limits.shape[-1]), 1.0, correlation)))
 
 

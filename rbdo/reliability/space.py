@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from rbdo.derivatives.graph import gradient, substitute
+from rbdo.derivatives.graph import branches, gradient, substitute
 from rbdo.derivatives.replay import Array, OnArrays, OnFloats, Replay
 from rbdo.derivatives.symbol import Symbol, Value, named, total
 from rbdo.model.dependence import Pair, cholesky, is_plain_normal, normal_correlation, scatter_at
 from rbdo.model.distributions import Distribution
 from rbdo.model.recording import Recording
 from rbdo.reliability.estimate import FARTHEST
+
+MOST_PIECES = 128
 
 
 class Transformed:
@@ -34,6 +36,13 @@ class Transformed:
         self.variables = [inputs.scatters[name].value(scores[name]) for name in self.names]
         replacements = zip((inputs.symbols[name] for name in self.names), self.variables)
         self.margins = substitute(list(recording.limit_states.values()), replacements)
+        # A failure region can hide behind a kink, so each smooth piece is searched too, under a number of its own.
+        self.functions = list(self.margins)
+        self.pieces: list[range] = []
+        for margin in self.margins:
+            first = len(self.functions)
+            self.functions += [] if recording.boxes else branches(margin, MOST_PIECES)
+            self.pieces.append(range(first, len(self.functions)))
         self.all_normal = all(is_plain_normal(inputs.scatters[name].distribution) for name in self.names)
         self._replays: dict[Any, Replay] = {}
 
@@ -48,7 +57,7 @@ class Transformed:
         return self._replays[label]
 
     def with_slopes(self, mode: int) -> list[Value]:
-        return [self.margins[mode], *gradient(self.margins[mode], self.u)]
+        return [self.functions[mode], *gradient(self.functions[mode], self.u)]
 
 
 def _linked(names: Sequence[str], pairs: Sequence[Pair]) -> list[list[str]]:
@@ -102,12 +111,12 @@ class Space:
         return cholesky(self.names, self.normal_correlations)
 
     def is_random(self, mode: int) -> bool:
-        margin = self.graphs.margins[mode]
+        margin = self.graphs.functions[mode]
         return type(margin) is Symbol and any(margin.support & each.support for each in self.graphs.u)
 
     def margin_at(self, mode: int, u: Sequence[float]) -> float:
         self.recording.evaluations += 1
-        return self._on_floats(("margin", mode), lambda: [self.graphs.margins[mode]])(u)[0]
+        return self._on_floats(("margin", mode), lambda: [self.graphs.functions[mode]])(u)[0]
 
     def slopes_at(self, mode: int, u: Sequence[float]) -> list[float]:
         """Return the margin, followed by its gradient."""
@@ -131,7 +140,7 @@ class Space:
 
     def margin(self, mode: int, points: Array) -> Array:
         self.recording.evaluations += points.shape[1]
-        return self._on_arrays(("margin", mode), lambda: [self.graphs.margins[mode]])(points)[0]
+        return self._on_arrays(("margin", mode), lambda: [self.graphs.functions[mode]])(points)[0]
 
     def slopes(self, mode: int, points: Array) -> Array:
         """Return the gradient at each point, as columns."""

@@ -14,8 +14,9 @@ from rbdo.reliability.space import Space
 class ByDesignPoints(Formulation):
     def row_at(self, space: Space, mode: int, u: Sequence[float]) -> Recorded:
         graphs, recording = space.graphs, self.recording
+        margin = graphs.margins[mode] if self.random[mode] else 1.0
         label = ("at a point", mode, recording.inputs.families)
-        compiled = recording.kept(label, lambda: Compiled([graphs.margins[mode]], recording.design_symbols))
+        compiled = recording.kept(label, lambda: Compiled([margin], recording.design_symbols))
         parameters = space.values | {symbol.args[0]: value for symbol, value in zip(graphs.u, u)}
         return Recorded([Row(self.modes[mode])], compiled, parameters, recording)
 

@@ -5,14 +5,16 @@ import numpy as np
 from rbdo.derivatives.graph import gradient
 from rbdo.derivatives.replay import Array, Replay
 from rbdo.derivatives.symbol import Value, apply, named
-from rbdo.design.formulations.formulation import Answer, Compiled, Formulation, Recorded, Targets
-from rbdo.design.program import Program, Row
+from rbdo.design.formulations.formulation import GUARD, Answer, Compiled, Formulation, Recorded, Targets
+from rbdo.design.program import Program
 from rbdo.design.solvers.solver import Solver
 from rbdo.model.recording import Recording
 from rbdo.reliability.expansion import Expansion
 from rbdo.reliability.methods import MomentMethod
 from rbdo.reliability.moment_index import moment_index
 from rbdo.reliability.moments import expansions, require_moments, system_index
+
+_CERTAIN = 1e3  # the index of a limit state without scatter, which is held safe by a plain row
 
 
 class ByMoments(Formulation):
@@ -41,7 +43,7 @@ class ByMoments(Formulation):
         return self.recording.inputs.moment_values | parameters
 
     def _program(self, parameters: dict[str, float]) -> Program:
-        reliability = [Row(name) for name in self.names]
+        reliability = self.reliability_rows()
         rows = reliability + self.plain_rows() if self.most_reliable else self.plain_rows() + reliability
         return self.program([Recorded(rows, self.compiled, parameters, self.recording)])
 
@@ -50,15 +52,18 @@ class ByMoments(Formulation):
         modes = expansions(recording, self.method)
         targets = [named(f"target{position}") for position in range(len(self.names))]
         if self.in_series:
-            indices = [apply("where", mode.std > 0, self._index(mode), 1e3 * np.tanh(mode.mean)) for mode in modes]
+            indices = [apply("where", mode.std > 0, self._index(mode), _CERTAIN) for mode in modes]
             system = system_index(recording, modes, indices, list(recording.inputs.correlations))
             if self.most_reliable:
                 return Compiled([-system, *self.plain_outputs()], design), Replay([], design)
-            rows = [system - targets[0]]
+            rows = [system - targets[0], *(index - (targets[0] - GUARD) for index in indices)]
+            targets *= len(rows)
         elif self.method.four_moments:
             rows = [apply("where", m.std > 0, self._index(m) - target, m.mean) for m, target in zip(modes, targets)]
         else:
             rows = [mode.mean - target * mode.std for mode, target in zip(modes, targets)]
+        if not self.in_series:
+            rows = [row if random else 1.0 for row, random in zip(rows, self.random)]
         rates = [-gradient(row, [target])[0] for row, target in zip(rows, targets)]
         return Compiled([*self.plain_outputs(), *rows], design), Replay(rates, design)
 

@@ -39,7 +39,7 @@ class BySamples(Formulation):
             mixture = Mixture(parts).blended(everywhere, 0.05)
             points = mixture.sample(rng, min(sum(counts[mode] for mode in modes), 2 * max(counts)))
             weights = np.exp(mixture.log_weights(points)) / points.shape[1]
-            self.blocks.append(_Quantile(name, space, modes, points, weights))
+            self.blocks.append(_Quantile(name, space, [mode for mode in modes if self.random[mode]], points, weights))
 
     def solve(self, solver: Solver, targets: Targets, start: Array, seed: int) -> Answer:
         for name, block in zip(self.names, self.blocks):
@@ -98,9 +98,11 @@ class _Quantile(Block):
         return float(level)
 
     def values(self, x: list[float]) -> list[float]:
-        return [self._at(x)[0]]
+        return [self._at(x)[0] if self.modes else 1.0]
 
     def slopes(self, x: list[float]) -> list[float]:
+        if not self.modes:
+            return [0.0] * len(x)
         level, distances, nearest = self._at(x)
         space = Space(self.space.recording, x)
         total, mass = np.zeros(len(x)), 1e-300

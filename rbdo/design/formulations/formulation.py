@@ -8,7 +8,7 @@ import numpy as np
 
 from rbdo.derivatives.graph import gradient
 from rbdo.derivatives.replay import Array, OnArrays, OnFloats, Replay
-from rbdo.derivatives.symbol import Symbol, Value
+from rbdo.derivatives.symbol import Symbol, Value, total
 from rbdo.design.optimality import Solution
 from rbdo.design.program import Block, Program, Row
 from rbdo.design.solvers.solver import Solver
@@ -16,6 +16,9 @@ from rbdo.model.recording import Recording
 from rbdo.reliability.series import MOST_EXACT
 
 SYSTEM = "system"
+# A system's target implies that of each mode. Rows that say so, this much short of it so that they are never active
+# in the end, let a solver see a mode before it has swamped the others.
+GUARD = 0.05
 Targets = Mapping[str, float]  # an index for each limit state, or for SYSTEM
 
 
@@ -85,8 +88,12 @@ class Answer(NamedTuple):
         with np.errstate(all="ignore"):
             return float(min(self.solution.values[row + 1] / np.float64(self.per_beta[row]) for row in rows))
 
+    def with_status(self, status: str) -> "Answer":
+        return self._replace(solution=self.solution._replace(status=status))
+
     def governs(self, name: str) -> bool:
-        return any(self.program.rows[row].name == name for row in (*self.solution.active, *self.solution.violated))
+        rows = (*self.solution.active, *self.solution.violated)
+        return any(row in self.per_beta and self.program.rows[row].name == name for row in rows)
 
 
 class Formulation:
@@ -95,6 +102,7 @@ class Formulation:
     def __init__(self, recording: Recording) -> None:
         self.recording, self.problem = recording, recording.problem
         self.modes = list(recording.limit_states)
+        self.random = recording.kept("random", lambda: [bool(recording.used_by([g])) for g in self._margins()])
         self.most_reliable = self.problem.goal == "reliability"
         self.in_series = self.most_reliable or (self.problem.system and len(self.modes) > 1)
         self.names = [SYSTEM] if self.in_series else self.modes
@@ -105,10 +113,24 @@ class Formulation:
     def plain_outputs(self) -> list[Value]:
         """Return the objective, signed to be minimised, and the constraints. The most reliable design has none."""
         objective = -self.recording.objective if self.problem.goal == "maximize" else self.recording.objective
-        return [*([] if self.most_reliable else [objective]), *self.recording.constraints.values()]
+        certain = [self._with_clearance(g) for g, random in zip(self._margins(), self.random) if not random]
+        return [*([] if self.most_reliable else [objective]), *self.recording.constraints.values(), *certain]
+
+    def _margins(self) -> list[Value]:
+        return list(self.recording.limit_states.values())
+
+    def _with_clearance(self, margin: Value) -> Value:
+        """Return a limit state that nothing random enters as a constraint, clear of 0, which counts as failure."""
+        design = self.recording.design_symbols
+        return margin - 2e-7 * total(abs(slope) * (abs(x) + 1e-4) for slope, x in zip(gradient(margin, design), design))
+
+    def reliability_rows(self) -> list[Row]:
+        guards = len(self.modes) if self.in_series and not self.most_reliable else 0
+        return [Row(name) for name in self.names] + [Row(SYSTEM)] * guards
 
     def plain_rows(self) -> list[Row]:
         rows = [Row(name, name in self.recording.equalities) for name in self.recording.constraints]
+        rows += [Row(name) for name, random in zip(self.modes, self.random) if not random]
         return rows if self.most_reliable else [Row("objective"), *rows]
 
     @cached_property
@@ -120,7 +142,7 @@ class Formulation:
     def program(self, blocks: Sequence[Block], precision: float = 1e-12) -> Program:
         recording, designs = self.recording, self.recording.inputs.designs.values()
         if recording.opaque:
-            precision = max(precision, *(10 * box.step**2 for box in recording.boxes), 1e-7)
+            precision = max(precision, *(0.2 * box.step for box in recording.boxes), 1e-7)
         if self.in_series and len(self.modes) > MOST_EXACT:
             precision = max(precision, 1e-5)
         lower, upper = np.array([each.lower for each in designs]), np.array([each.upper for each in designs])

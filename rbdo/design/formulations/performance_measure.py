@@ -65,12 +65,12 @@ class PerformanceMeasure(ByDesignPoints):
                 last_gap = math.inf
             elif (cycles >= _MOST_CYCLES or (cycles > 3 and gap > last_gap)) and not program.discrete:
                 if not self.settled:  # at a corner no loop will settle
-                    return answer._replace(solution=solution._replace(status=NOT_CONVERGED))
+                    return answer.with_status(NOT_CONVERGED)
                 nested = True
             else:
                 last_gap = gap
             if cycles > 3 * _MOST_CYCLES:
-                return answer._replace(solution=solution._replace(status=NOT_CONVERGED))
+                return answer.with_status(NOT_CONVERGED)
 
     def _close_enough(self, solution: Solution) -> float:
         return 1e-3 if self.recording.boxes else 3e-7 if solution.status == OPTIMAL else 2e-5
@@ -100,7 +100,7 @@ class PerformanceMeasure(ByDesignPoints):
 def _gap(assumed: float, point: WorstPoint) -> float:
     """Return, in deviations, how much worse a worst point has become than its row assumed, if that matters."""
     if not 0 < point.steepness < math.inf or math.isnan(point.margin):
-        return 0.0 if point.margin > 0 else math.inf
+        return 0.0 if point.margin > 0 or not point.steepness else math.inf
     return 0.0 if point.margin > 1e-3 * point.steepness else (assumed - point.margin) / point.steepness
 
 
@@ -119,7 +119,7 @@ class _Nested(Block):
         return self._last[1:]
 
     def values(self, x: list[float]) -> list[float]:
-        return [self._at(x)[1].margin]
+        return [self._at(x)[1].margin if self.formulation.random[self.mode] else 1.0]
 
     def slopes(self, x: list[float]) -> list[float]:
         space, point = self._at(x)

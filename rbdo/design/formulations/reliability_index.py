@@ -7,12 +7,13 @@ import numpy as np
 
 from rbdo.derivatives.replay import Array
 from rbdo.design.formulations.by_design_points import ByDesignPoints
-from rbdo.design.formulations.formulation import Answer, Targets
+from rbdo.design.formulations.formulation import GUARD, Answer, Targets
 from rbdo.design.optimality import NOT_CONVERGED, OPTIMAL
 from rbdo.design.program import Block, Row
 from rbdo.design.solvers.solver import Solver
 from rbdo.model.recording import Recording
 from rbdo.reliability.design_point import find_design_point, off_centre
+from rbdo.reliability.estimate import FARTHEST
 from rbdo.reliability.inverse_form import worst_point
 from rbdo.reliability.series import index_slope, series_index
 from rbdo.reliability.space import Space
@@ -60,7 +61,7 @@ class ReliabilityIndex(ByDesignPoints):
             self._renew_correlations(x)
             if abs(rows.values(x.tolist())[0] - assumed) < (1e-6 if solution.status == OPTIMAL else 1e-4):
                 return answer
-        return answer._replace(solution=solution._replace(status=NOT_CONVERGED))
+        return answer.with_status(NOT_CONVERGED)
 
     def indices(self, x: list[float]) -> tuple[Space, list[list[_Index]]]:
         """Return the index of each failure region of each limit state."""
@@ -78,8 +79,10 @@ class ReliabilityIndex(ByDesignPoints):
 
 
 def _index(space: Space, mode: int, start: list[float]) -> _Index:
-    point = find_design_point(space, mode, start) if space.is_random(mode) else None
-    if point is not None and point.converged:
+    if not space.is_random(mode):  # a plain row holds it safe
+        return _Index(FARTHEST, start, 1.0, [0.0] * space.size)
+    point = find_design_point(space, mode, start)
+    if point.converged:
         return _Index(point.beta, point.u, math.hypot(*space.slopes_at(mode, point.u)[1:]), point.direction)
     # With no design point in reach, the worst margin at a set distance still says how far off it is, and which way.
     distance = math.copysign(_STAND_IN_DISTANCE, space.margin_at(mode, [0.0] * space.size))
@@ -93,14 +96,15 @@ class _Rows(Block):
         self.formulation, self.targets = formulation, targets
         counts = [max(len(anchors), 1) for anchors in formulation.anchors]
         names = [name for name, count in zip(formulation.modes, counts) for _ in range(count)]
-        self.rows = [Row(name) for name in (formulation.names if formulation.in_series else names)]
+        self.rows = formulation.reliability_rows() if formulation.in_series else [Row(name) for name in names]
         self.sign = -1.0 if formulation.most_reliable else 1.0
 
     def values(self, x: list[float]) -> list[float]:
         formulation = self.formulation
         found = formulation.indices(x)[1]
         if formulation.in_series:
-            indices = [float(series_index(self._betas(found), formulation.correlations))]
+            betas = self._betas(found)
+            indices = [float(series_index(betas, formulation.correlations)), *(betas + GUARD).tolist()]
         else:
             indices = [each.beta + offset for regions, offset in zip(found, formulation.offsets) for each in regions]
         return [self.sign * (index - self.targets[row.name]) for index, row in zip(indices, self.rows)]
@@ -114,15 +118,12 @@ class _Rows(Block):
             return np.array(formulation.row_at(space, mode, index.u).slopes(x)) / index.steepness
 
         if not formulation.in_series:
-            return [
-                each for mode, regions in enumerate(found) for index in regions for each in slope(mode, index).tolist()
-            ]
+            return list(np.concatenate([slope(mode, each) for mode, regions in enumerate(found) for each in regions]))
         betas, rho = self._betas(found), formulation.correlations
         system = series_index(betas, rho)
-        parts = (
-            index_slope(betas, rho, (mode,), system) * slope(mode, min(regions)) for mode, regions in enumerate(found)
-        )
-        return list(self.sign * np.sum(list(parts), axis=0))
+        own = np.array([slope(mode, min(regions)) for mode, regions in enumerate(found)])
+        shares = np.array([index_slope(betas, rho, (mode,), system) for mode in range(len(betas))])
+        return list(np.vstack([self.sign * shares @ own, own])[: len(self.rows)].ravel())
 
     def _betas(self, found: list[list[_Index]]) -> Array:
         return np.array([min(regions).beta for regions in found]) + self.formulation.offsets

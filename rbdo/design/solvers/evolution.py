@@ -35,10 +35,11 @@ class Evolution(Solver):
         population, size = Population(program, start), len(start)
         population.score(population.start)
         width = max(size, 2)  # CMA-ES needs two variables
-        first = np.random.default_rng(seed).random((self.population, width))
+        rng = np.random.default_rng(seed)
+        first = rng.random((self.population, width))
         first[0, :size] = population.best
         box = Problem(n_var=width, n_obj=1, xl=0.0, xu=1.0)
-        algorithm = self._algorithm(first)
+        algorithm = self._algorithm(first, rng)
         algorithm.setup(box, termination=NoTermination(), seed=seed + 1)
         merits = [population.merit]
         for _ in range(self.generations):
@@ -57,7 +58,7 @@ class Evolution(Solver):
                 break
         return population.solution()
 
-    def _algorithm(self, first: Array) -> Any:
+    def _algorithm(self, first: Array, rng: np.random.Generator) -> Any:
         raise NotImplementedError
 
     def _fitness(self, brood: Any, proposed: Array, scored: Scored) -> Array:
@@ -84,7 +85,7 @@ class Ga(Evolution):
 
     name = "ga"
 
-    def _algorithm(self, first: Array) -> Any:
+    def _algorithm(self, first: Array, rng: np.random.Generator) -> Any:
         from pymoo.algorithms.soo.nonconvex.ga import GA
 
         return GA(pop_size=len(first), sampling=first, eliminate_duplicates=False)
@@ -99,7 +100,7 @@ class De(Evolution):
 
     name = "de"
 
-    def _algorithm(self, first: Array) -> Any:
+    def _algorithm(self, first: Array, rng: np.random.Generator) -> Any:
         from pymoo.algorithms.soo.nonconvex.de import DE
 
         return DE(pop_size=len(first), sampling=first, variant="DE/best/1/bin", CR=0.9, F=0.8)
@@ -114,11 +115,14 @@ class Cmaes(Evolution):
 
     name = "cmaes"
 
-    def _algorithm(self, first: Array) -> Any:
+    def _algorithm(self, first: Array, rng: np.random.Generator) -> Any:
         from pymoo.algorithms.soo.nonconvex.cmaes import CMAES
 
         never = {"tolfun": 0.0, "tolfunhist": 0.0, "tolflatfitness": self.generations}
-        return CMAES(x0=np.clip(first[0], 0.01, 0.99), sigma=0.3, popsize=len(first), normalize=False, **never)
+        algorithm = CMAES(x0=np.clip(first[0], 0.01, 0.99), sigma=0.3, popsize=len(first), normalize=False, **never)
+        # Left to itself, the cma package seeds and draws from NumPy's global generator.
+        algorithm.options |= {"seed": np.nan, "randn": lambda *shape: rng.standard_normal(shape)}
+        return algorithm
 
     def _fitness(self, brood: Any, proposed: Array, scored: Scored) -> Array:
         """Rank the designs. CMA-ES must keep its own points, so the length of a repair counts against it instead."""

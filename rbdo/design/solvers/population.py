@@ -10,7 +10,7 @@ from rbdo.design.program import Program
 from rbdo.design.solvers.nearest import least_violation, row_scales, shortfalls
 
 _REPAIRS = 5
-_INSIDE = 1e-7  # how far inside a constraint a repair aims, as a fraction of the bounds
+_INSIDE = 1e-9  # how far inside a constraint a repair aims, as a fraction of the bounds
 _ON_EQUALITY = 1e-10
 
 

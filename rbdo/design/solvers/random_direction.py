@@ -30,7 +30,7 @@ class RandomDirection(Solver):
     directions: int = 48
     step: float = 0.25
     least_step: float = 1e-4
-    iterations: int = 300
+    iterations: int = 1000
 
     def __post_init__(self) -> None:
         for option in ("directions", "iterations"):
@@ -45,7 +45,7 @@ class RandomDirection(Solver):
         for _ in range(_TRIES_FOR_A_START):
             if population.merit[0]:
                 population.score(rng.random(shape))
-        step, gained = self.step, 0.0
+        step, gained, misses = self.step, 0.0, 0
         for _ in range(self.iterations):
             here, before = population.best, population.merit
             directions = rng.standard_normal(shape)
@@ -57,6 +57,8 @@ class RandomDirection(Solver):
                 population.score(here[:, None] + np.outer(population.best - here, _STRIDES))
             gain = before[0] - population.merit[0] or before[1] - population.merit[1]
             gained = 0.0 if before[0] and not population.merit[0] else gained + gain
-            if gain <= 1e-6 * gained and (step := step / 2) < self.least_step:
+            misses = 0 if gain > 1e-6 * gained else misses + 1
+            # Among many variables few directions lead downhill, so one miss says little about the step.
+            if misses and misses % (1 + len(start) // 2) == 0 and (step := step / 2) < self.least_step:
                 break
         return population.solution()

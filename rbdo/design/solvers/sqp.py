@@ -71,8 +71,9 @@ def run_sqp(program: Program, start: Array, sizes: Array, iterations: int) -> tu
         scaled = _Scaled(program, start, sizes)
         span = np.where(free, sizes, 1.0)
         lower, upper = (program.lower - start) / span, (program.upper - start) / span
+        accuracy = max(1e-11, program.precision * (0.05 if program.costly else 0.01))
         run = _by_core if KNOWN_CORE else _by_wrapper
-        run(scaled, lower, upper, max(1e-11, 1e-2 * program.precision), iterations)
+        run(scaled, lower, upper, accuracy, min(iterations, 30) if program.costly else iterations)
     x = scaled.x if np.isfinite(scaled.x).all() else start
     for bound in (program.lower, program.upper):
         x = np.where(np.abs(x - bound) <= 1e-13 * sizes, bound, x)

@@ -1,5 +1,7 @@
 """Plots of one result."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -104,8 +106,9 @@ def interference(
     count = 20_000 if recording.opaque else min(1_000_000, 10_000_000 // space.size)
     samples = Replay(in_u, space.graphs.u).on_arrays(space.values)(generator(seed).standard_normal((space.size, count)))
     samples = [each[np.isfinite(each)] for each in samples]
-    edges = np.linspace(*np.quantile(np.concatenate(samples), [1e-5, 1 - 1e-5]), 120)
-    ax, entries = axes(ax), []
+    least, most = np.quantile(np.concatenate(samples), [1e-5, 1 - 1e-5])
+    ax, edges = axes(ax), np.linspace(least, most, 120)
+    entries: list[tuple[Any, str]] = []
     for name, values, colour in zip(names, samples, ("C0", "C3")):
         if np.ptp(values):
             density = np.histogram(values, edges)[0] / (count * np.diff(edges))

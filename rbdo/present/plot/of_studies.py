@@ -81,7 +81,7 @@ def load_curve(table: "pd.DataFrame", y: str = "pf", *, ax: Axes | None = None) 
     entries = []
     for name in names:
         whole = name == y and len(names) > 1
-        (line,) = ax.plot(shown["repeats"], shown[name], marker="o", markersize=4, **({"color": "k"} if whole else {}))
+        (line,) = ax.plot(shown["repeats"], shown[name], marker="o", markersize=4, color="k" if whole else None)
         entries.append((line, "all in series" if whole else name.removeprefix(f"{y}.")))
     if len(entries) > 1:
         legend(ax, entries, outside=True)

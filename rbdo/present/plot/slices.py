@@ -25,8 +25,8 @@ def design_space(
     x: str | None = None,
     y: str | None = None,
     *,
-    xlim: Sequence[float] | None = None,
-    ylim: Sequence[float] | None = None,
+    xlim: tuple[float, float] | None = None,
+    ylim: tuple[float, float] | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Plot the objective, the constraint boundaries and the design over two variables, with the others held.

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from rbdo.derivatives.replay import Array
-from rbdo.reliability.estimate import Estimate, from_samples
+from rbdo.reliability.estimate import FARTHEST, Estimate, from_samples, tail
 from rbdo.reliability.space import Space
 
 NORMAL_95 = 1.959964
@@ -22,7 +22,8 @@ class Effort(NamedTuple):
     floor: float = 0.0  # a pf below this need only be known to the tolerance of this
 
     def wanted(self, pf: float) -> float:
-        return self.tolerance * max(pf, self.floor)
+        """Return the half-width to reach; where no failure has been seen, the bound that will do."""
+        return self.tolerance * max(pf, self.floor) if pf else max(0.3 * self.floor, 2 * tail(FARTHEST))
 
 
 def default_budget(space: Space, fast: float) -> float:

@@ -59,7 +59,7 @@ class _Sampler:
     def figures(self, share: bool = False) -> tuple[float, float]:
         """Return pf, or its share of the system's, and the half-width of the 95% interval."""
         if not self.failures:
-            unseen = self.proposal.bound if not self.count else 3.7 / self.count
+            unseen = min(self.proposal.bound, 3.7 / max(self.count, 1))
             return 0.0, min(unseen, max((run.bound + 20 * run.pf for run in self.proposal.runs), default=1.0))
         mean = self.sums[int(share)] / self.count
         variance = max(self.squares[int(share)] / self.count - mean * mean, 0.0) / self.count
@@ -73,7 +73,7 @@ class _Sampler:
         if not effort.wanted(pf):
             return math.inf
         few = self.failures < _LEAST_FAILURES and pf + half_width > effort.wanted(0.0)
-        return max(min(half_width / effort.wanted(pf), 1e6) ** 2, 2.0 * few)
+        return max(min(half_width / effort.wanted(pf), 1e6) ** (2 if pf else 1), 2.0 * few)
 
     def estimate(self, effort: Effort) -> Estimate:
         pf, half_width = self.figures()
@@ -118,7 +118,7 @@ def by_importance(
     sampled = {each.mode: each.estimate(own) for each in samplers}
     modes = {name: sampled.get(mode) or certain(space, mode) for mode, name in enumerate(space.modes)}
     if len(modes) == 1:
-        return Outcome(modes, *modes.values())
+        return Outcome(modes, modes[space.modes[0]])
     shares = [each.figures(share=True) for each in samplers]
     pf = max(sum(share for share, _ in shares), *(float(mode.pf == 1) for mode in modes.values()))
     half_width = math.hypot(*(width for share, width in shares if share))

@@ -21,18 +21,6 @@ class Component(NamedTuple):
     axes: Array = np.empty((0, 0))
     widths: Array = np.empty(0)
 
-    def log_ratio(self, points: Array) -> Array:
-        """Return the logarithm of its weighted density over the standard normal one."""
-        ratio = self.mean @ points + (math.log(self.weight) - 0.5 * (self.mean @ self.mean))
-        if self.base != 1:
-            centred = points - self.mean[:, None]
-            ratio += 0.5 * (1 - self.base**-2) * np.einsum("ij,ij->j", centred, centred)
-            ratio -= (len(self.mean) - len(self.widths)) * math.log(self.base)
-        if len(self.widths):
-            along = self.axes @ points - (self.axes @ self.mean)[:, None]
-            ratio += 0.5 * (self.base**-2 - self.widths**-2) @ along**2 - np.log(self.widths).sum()
-        return ratio
-
 
 class Mixture:
     """A sampling density in standard normal space."""
@@ -71,53 +59,83 @@ class Mixture:
 
     def log_weights(self, points: Array) -> Array:
         """Return the logarithm of the standard normal density over this one."""
-        if len(self.components) == 1:
-            return -self.components[0].log_ratio(points)
-        ratios = np.array([each.log_ratio(points) for each in self.components])
+        ratios = self._log_ratios(points)
+        if len(ratios) == 1:
+            return -ratios[0]
         largest = ratios.max(axis=0)
-        return -largest - np.log(np.exp(ratios - largest).sum(axis=0))
+        ratios -= largest
+        return -largest - np.log(np.exp(ratios, out=ratios).sum(axis=0))
 
     def refitted(self, points: Array, weights: Array, worth: float = 1.0) -> "Mixture":
         """Return the mixture after one expectation-maximisation step on weighted `points`.
 
-        `worth` is how many independent samples each point stands for.
+        `worth` is how many independent samples each point stands for. A component that explains nothing is dropped.
         """
-        ratios = np.array([each.log_ratio(points) for each in self.components])
+        ratios = self._log_ratios(points)
         shares = np.exp(ratios - ratios.max(axis=0))
         shares *= weights / weights.sum() / shares.sum(axis=0)
-        return Mixture([_fitted(each, points, share, worth) for each, share in zip(self.components, shares)])
+        useful = [(each, share) for each, share in zip(self.components, shares) if share.sum() > 0.02 / len(shares)]
+        return Mixture([_fitted(each, points, share, worth) for each, share in useful])
+
+    def _log_ratios(self, points: Array) -> Array:
+        """Return, for each component, the logarithm of its weighted density over the standard normal one."""
+        ratios = np.array([each.mean / each.base**2 for each in self.components]) @ points
+        round_and_unit = all(each.base == 1 for each in self.components)
+        squares = None if round_and_unit else np.einsum("ij,ij->j", points, points)
+        for each, ratio in zip(self.components, ratios):
+            volume = (len(each.mean) - len(each.widths)) * math.log(each.base) + np.log(each.widths).sum()
+            ratio += math.log(each.weight) - 0.5 * (each.mean @ each.mean) / each.base**2 - volume
+            if squares is not None and each.base != 1:
+                ratio += 0.5 * (1 - each.base**-2) * squares
+            if len(each.widths):
+                along = each.axes @ points - (each.axes @ each.mean)[:, None]
+                ratio += 0.5 * (each.base**-2 - each.widths**-2) @ along**2
+        return ratios
 
 
 def _fitted(old: Component, points: Array, weights: Array, worth: float) -> Component:
-    """Fit one component, keeping only the departures from a round shape that stand out from the noise."""
+    """Fit one component, keeping only the changes that stand out from the noise."""
     weight, size = max(float(weights.sum()), 0.01), len(points)
-    squares = weights @ weights
-    effective = worth * weights.sum() ** 2 / squares if squares > 0 else 0.0
+    kept = np.flatnonzero(weights > 1e-4 * weights.max())
+    points, weights = points[:, kept], weights[kept] / weights[kept].sum()
+    effective = worth / (weights @ weights)
     if effective < 3:
         return old._replace(weight=weight)
-    weights = weights / weights.sum()
-    mean = points @ weights
-    if effective < size:  # too few to place it: move part of the way
-        return old._replace(weight=weight, mean=old.mean + (mean - old.mean) * effective / size)
+    move = points @ weights - old.mean
+    doubt = max(size - 2, 0) * old.base**2 / effective
+    mean = old.mean + move * max(0.0, 1 - doubt / (move @ move + 1e-300))  # James and Stein's shrinkage
     centred = points - mean[:, None]
+    if effective < 2 * size:  # too few for a shape, but with many variables enough for a size
+        spread = float(np.einsum("ij,ij->j", centred, centred) @ weights) / size
+        if size < 10 or len(old.widths):
+            return old._replace(weight=weight, mean=mean)
+        return Component(weight, mean, _base(spread, size, effective))
     variances, axes = np.linalg.eigh((centred * weights) @ centred.T)
     usual = float(variances.mean()) if size >= 10 else 1.0
     noise = math.sqrt(size / effective)
     distinct = (variances > 1.2 * usual * (1 + noise) ** 2) | (variances < 0.7 * usual * (1 - noise) ** 2)
-    base = math.sqrt(max(variances[~distinct].mean(), 0.6)) if size >= 10 and not distinct.all() else 1.0
-    if abs(base - 1) < 0.02 + 2 / math.sqrt(size * effective):
-        base = 1.0
+    base = _base(variances[~distinct].mean(), size, effective) if size >= 10 and not distinct.all() else 1.0
     return Component(weight, mean, base, axes.T[distinct], np.sqrt(np.maximum(variances[distinct], _NARROWEST**2)))
 
 
+def _base(variance: float, size: int, effective: float) -> float:
+    base = math.sqrt(max(variance, 0.6))
+    return 1.0 if abs(base - 1) < 0.02 + 2 / math.sqrt(size * effective) else base
+
+
+def all_round(points: Array) -> Mixture:
+    """Return one wide normal at the origin, for failures that lie in every direction."""
+    return Mixture([Component(1.0, np.zeros(len(points)), math.sqrt(max(float((points**2).mean()), 0.6)))])
+
+
 def clustered(points: Array, count: int, worth: float) -> Mixture:
-    """Fit `count` components to equally weighted `points`, starting from ones that lie far apart."""
-    centres = [points[:, 0]]
+    """Fit up to `count` components to equally weighted `points`, starting from ones that lie far apart."""
+    centres = [points[:, 0] if count > 1 else np.zeros(len(points))]
     distances = np.full(points.shape[1], np.inf)
     for _ in range(count - 1):
         distances = np.minimum(distances, ((points - centres[-1][:, None]) ** 2).sum(axis=0))
         centres.append(points[:, distances.argmax()])
-    mixture = Mixture([Component(1.0, centre if count > 1 else points.mean(axis=1)) for centre in centres])
-    for _ in range(4):
+    mixture = Mixture([Component(1.0, centre) for centre in centres])
+    for _ in range(4 if count > 1 else 1):
         mixture = mixture.refitted(points, np.ones(points.shape[1]), worth)
     return mixture

@@ -23,7 +23,7 @@ Block = tuple[int, int]  # its number and its size
 
 
 class Workers(NamedTuple):
-    count: int | None = None
+    cores: int | None = None
     client: Any = None
 
 
@@ -52,7 +52,7 @@ def by_monte_carlo(space: Space, effort: Effort, stream: Sequence[int], workers:
         count, pf = end, failures[-1] / end
         if effort.tolerance and binomial(failures[-1], count, effort).converged:
             break
-        needed = 1.05 * NORMAL_95**2 * pf * (1 - pf) / effort.wanted(pf) ** 2 if effort.wanted(pf) else math.inf
+        needed = 1.05 * NORMAL_95**2 * pf * (1 - pf) / effort.wanted(pf) ** 2 if pf and effort.tolerance else math.inf
         wanted = int(min(max(needed, 1.02 * count), 8 * count)) if effort.tolerance else budget
     for mode, (_, u) in examples.items():
         note_undefined(space, mode, u, undefined[mode] / failures[mode])
@@ -61,14 +61,14 @@ def by_monte_carlo(space: Space, effort: Effort, stream: Sequence[int], workers:
 
 
 def _runner(space: Space, stream: Sequence[int], workers: Workers) -> Callable[[list[list[Block]]], Any]:
-    remote = workers.client is not None or (space.recording.opaque and (workers.count or 1) > 1)
+    remote = workers.client is not None or (space.recording.opaque and (workers.cores or 1) > 1)
     if remote and space.costly:
         raise InputError("a BlackBox keeps its budget and cache in one process: leave out workers and client")
     if remote:
         task = partial(_count_remotely, space.recording.problem, space.design, stream)
-        return partial(run_all, task, workers=workers.count or 1, client=workers.client)
+        return partial(run_all, task, workers=workers.cores or 1, client=workers.client)
     space.margins(np.zeros((space.size, 0)))  # compile before the threads start
-    threads = 1 if space.recording.opaque else workers.count or core_count()  # NumPy lets go of the GIL
+    threads = 1 if space.recording.opaque else workers.cores or core_count()  # NumPy lets go of the GIL
     return partial(run_all, partial(_count, space, stream), workers=threads, threads=True)
 
 

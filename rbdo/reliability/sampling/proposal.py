@@ -5,6 +5,8 @@ design point. The mixture must account for both, and is then refined on its own 
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +15,15 @@ from rbdo.derivatives.replay import Array
 from rbdo.reliability.estimate import FARTHEST, tail
 from rbdo.reliability.explore import Survey, survey
 from rbdo.reliability.sampling.common import fails
-from rbdo.reliability.sampling.mixture import Mixture, clustered
+from rbdo.reliability.sampling.mixture import Mixture, all_round, clustered
 from rbdo.reliability.sampling.subset import Run, descend
 from rbdo.reliability.space import Space
 
 _COMMON = 0.1  # failures at least this common need no help to be seen
 _CHAIN_WORTH = 0.2
 _MOST_REFINEMENTS = 6
+_RUNS_TO_FIT = 4
+_BEYOND_PLAIN = 1e-7  # a bound that plain sampling could not improve
 
 
 class Proposal(NamedTuple):
@@ -35,22 +39,31 @@ def propose(space: Space, mode: int, rng: np.random.Generator, rarest: float, bu
     affordable = not space.costly and budget >= 10_000
     found = survey(space, mode) if space.costly or budget >= 2000 else survey(space, mode, thorough=False)
     centres = [u for u in (*(point.u for point in found.points), *found.rough) if math.hypot(*u) < FARTHEST]
-    count = int(min(2000 if space.size > 10 else 1000, budget / (10 * runs)))
-    descents = [descend(space, mode, rng, count, rarest, budget / (2 * runs)) for _ in range(runs * affordable)]
-    seen = [run for run in descents if run.pf]
-    pf = sum(run.pf for run in seen) / max(len(descents), 1)
-    if pf > _COMMON or (not found.origin_safe and not seen):
+    count = int(min(2000 if space.size > 10 else 1000, budget / (10 * max(runs, _RUNS_TO_FIT))))
+    descents: list[Run] = []
+
+    def descend_until(wanted: int) -> None:
+        while affordable and len(descents) < wanted:
+            descents.append(descend(space, mode, rng, count, rarest, budget / (2 * max(runs, _RUNS_TO_FIT))))
+
+    descend_until(runs)
+    if _mean_pf(descents) > _COMMON or not (found.origin_safe or _mean_pf(descents)):
         return Proposal(plain, found, descents, 1.0)
     mixture = Mixture.around(centres) if centres and found.origin_safe else None
-    if seen:
-        mixture = _covering(mixture, seen, pf)
+    if _mean_pf(descents) and (mixture is None or _cost(mixture, descents) > 2 * _ordinary_cost(_mean_pf(descents))):
+        descend_until(_RUNS_TO_FIT)
+        fitted = _fitted_to([run for run in descents if run.pf])
+        mixture = fitted if mixture is None else mixture.blended(fitted, 0.5)
     if mixture is None:
-        far = tail(FARTHEST) if found.points else 1.0
-        bound = max((run.bound for run in descents), default=far)
-        return Proposal(plain if bound == 1 else None, found, descents, bound)
+        bound = tail(FARTHEST) if found.points else min((run.bound for run in descents), default=1.0)
+        return Proposal(plain if bound > _BEYOND_PLAIN else None, found, descents, bound)
     if affordable:
         mixture = _refined(space, mode, rng, mixture, int(min(max(2000, 100 * space.size), budget / 15)))
     return Proposal(mixture, found, descents, 1.0)
+
+
+def _mean_pf(runs: list[Run]) -> float:
+    return sum(run.pf for run in runs) / max(len(runs), 1)
 
 
 def _ordinary_cost(pf: float) -> float:
@@ -58,22 +71,21 @@ def _ordinary_cost(pf: float) -> float:
     return 3 + 2 * math.sqrt(-2 * math.log(max(pf, 1e-300)))
 
 
-def _covering(mixture: Mixture | None, runs: list[Run], pf: float) -> Mixture:
-    """Return `mixture`, with more components if it would seldom draw failures like those of `runs`."""
-    failures = np.hstack([run.failures for run in runs])
-    held_out = np.concatenate([run.chains for run in runs]) % 2 == 1
+def _cost(mixture: Mixture, runs: list[Run]) -> float:
+    """Return the variance of one sample from `mixture`, relative to pf squared, judged by the failures of `runs`."""
+    log_weights = mixture.log_weights(np.hstack([run.failures for run in runs]))
+    return float(np.exp(np.minimum(log_weights - math.log(_mean_pf(runs)), 200)).mean())
 
-    def cost(candidate: Mixture, points: Array) -> float:
-        return float(np.exp(np.minimum(candidate.log_weights(points) - math.log(pf), 200)).mean())
 
-    if mixture is not None and cost(mixture, failures) < 2 * _ordinary_cost(pf):
-        return mixture
-    count = 1
-    if min(held_out.sum(), (~held_out).sum()) > 20:
-        fits = {k: clustered(failures[:, ~held_out], k, _CHAIN_WORTH).defended() for k in (1, 2, 4, 8)}
-        count = min(fits, key=lambda k: cost(fits[k], failures[:, held_out]) * k**0.2)
-    fitted = clustered(failures, count, _CHAIN_WORTH)
-    return fitted if mixture is None else mixture.blended(fitted, 0.5)
+def _fitted_to(runs: list[Run]) -> Mixture:
+    """Return the kind of mixture that, fitted to half of the runs, best foresees the failures of the other half."""
+    kinds: list[Callable[[Array], Mixture]] = [
+        all_round,
+        *(partial(clustered, count=count, worth=_CHAIN_WORTH) for count in (1, 2, 4, 8)),
+    ]
+    training = np.hstack([run.failures for run in runs[::2]])
+    costs = [_cost(kind(training).defended(), runs[1::2] or runs) * 1.15**rank for rank, kind in enumerate(kinds)]
+    return kinds[int(np.argmin(costs))](np.hstack([run.failures for run in runs]))
 
 
 def _refined(space: Space, mode: int, rng: np.random.Generator, first: Mixture, count: int) -> Mixture:

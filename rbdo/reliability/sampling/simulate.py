@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from rbdo.reliability.estimate import Estimate, Outcome
+from rbdo.reliability.estimate import Estimate, Outcome, from_samples
 from rbdo.reliability.methods import Auto, Importance, MonteCarlo, Sampling
 from rbdo.reliability.sampling.common import NORMAL_95, Effort, certain, default_budget, generator
 from rbdo.reliability.sampling.importance import by_importance, proposals_for
@@ -97,28 +97,29 @@ def _relative_width(estimate: Estimate) -> float:
 
 def _reconciled(space: Space, outcome: Outcome, others: dict[str, Estimate], used: str, other: str) -> Outcome:
     """Widen the intervals where another estimator is sure of more failures. A missed region only ever lowers pf."""
-    modes, extra = dict(outcome.modes), 0.0
+    modes, more, extra = dict(outcome.modes), 0.0, 0.0
     for name, theirs in others.items():
         ours = modes[name]
         assert ours.interval and theirs.interval
         if theirs.interval[0] > 1.15 * ours.interval[1]:
             space.recording.note(
                 f"For limit state '{name}', {used} finds pf = {ours.pf:.3g} but {other} finds {theirs.pf:.3g}. "
-                "The first may have missed a failure region, so the interval covers both."
+                "The first may have missed a failure region, so the higher figure is given, with an interval for both."
             )
-            modes[name] = replace(ours, interval=(ours.interval[0], theirs.interval[1]), converged=False)
+            modes[name] = replace(theirs, interval=(ours.interval[0], theirs.interval[1]), converged=False)
+            more += (theirs.pf or 0.0) - (ours.pf or 0.0)
             extra += theirs.interval[1] - ours.interval[1]
     if not extra:
         return outcome
     assert outcome.system.interval
     low, high = outcome.system.interval
-    return Outcome(modes, replace(outcome.system, interval=(low, min(1.0, high + extra)), converged=False))
+    return Outcome(modes, from_samples((outcome.system.pf or 0.0) + more, low, high + extra, False))
 
 
 def _note_shortfall(space: Space, system: Estimate, effort: Effort) -> None:
     assert system.interval
     low, high = system.interval
-    if system.pf == high and not low and high:
+    if system.is_bound:
         space.recording.note(f"No failure was seen, so pf = {high:.3g} is an upper bound and not an estimate.")
     elif not system.converged:
         space.recording.note(

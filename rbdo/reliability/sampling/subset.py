@@ -22,7 +22,6 @@ class Run(NamedTuple):
     pf: float
     bound: float  # where no failure was seen, the pf that would have shown one
     failures: Array  # samples of the failure region, as columns
-    chains: Array  # which chain each came from; samples of one chain are alike
     undefined: Array  # which of them gave NaN
 
 
@@ -39,9 +38,7 @@ def descend(space: Space, mode: int, rng: np.random.Generator, count: int, rares
         if threshold <= 0 or not len(inside) or level < rarest or spent + count > budget:
             failing = np.flatnonzero(margins <= 0)
             bound = min(1.0, level * (3.7 if level == 1 else 30) / count)
-            return Run(
-                level * len(failing) / count, bound, points[:, failing], failing % seeds, np.isinf(margins[failing])
-            )
+            return Run(level * len(failing) / count, bound, points[:, failing], np.isinf(margins[failing]))
         level *= len(inside) / count
         chosen = np.resize(rng.permutation(inside), seeds)
         states, values = [points[:, chosen]], [margins[chosen]]
@@ -60,7 +57,7 @@ def _margins(space: Space, mode: int, points: Array) -> Array:
 
 
 def summarised(values: list[float], bound: float, effort: Effort) -> Estimate:
-    """Return the mean of independent runs, with Student's interval taken on the logarithm for their skewness."""
+    """Return the mean of independent runs, with Student's interval, stretched upward for their skewness."""
     pf = float(np.mean(values))
     if not pf:
         return from_samples(0.0, 0.0, bound, bound <= effort.wanted(0.0))
@@ -68,9 +65,7 @@ def summarised(values: list[float], bound: float, effort: Effort) -> Estimate:
         return from_samples(pf, 0.0, max(20 * pf, bound), False)
     relative = special.stdtrit(len(values) - 1, 0.975) * np.std(np.array(values) / pf, ddof=1) / math.sqrt(len(values))
     high = pf * math.exp(relative)
-    return from_samples(
-        pf, pf * math.exp(-relative), high, len(values) >= _LEAST_RUNS and high - pf <= effort.wanted(pf)
-    )
+    return from_samples(pf, pf * (1 - relative), high, len(values) >= _LEAST_RUNS and high - pf <= effort.wanted(pf))
 
 
 def by_subsets(space: Space, effort: Effort, rng: np.random.Generator) -> Outcome:
@@ -82,7 +77,8 @@ def by_subsets(space: Space, effort: Effort, rng: np.random.Generator) -> Outcom
     budget = min(effort.budget, recording.calls_left)
     count = int(min(4000, max(50, budget / (8 * _LEAST_RUNS * len(space.modes)))))
     runs: list[list[float]] = [[] for _ in space.modes]
-    bounds, totals, cost = [0.0] * len(space.modes), [], 0
+    bounds, cost = [0.0] * len(space.modes), 0
+    totals: list[float] = []
     while not totals or recording.evaluations - before + 1.3 * cost <= budget:
         total, start = 0.0, recording.evaluations
         for mode in range(len(space.modes)):

@@ -61,7 +61,7 @@ class Surface:
 
 def _through_nataf(space: Space, pair: Pair, slope: float, slopes: Slopes) -> None:
     """Carry a derivative by the scores' correlation to the variables' correlation, means and deviations."""
-    variables = [space.distribution(name) for name in pair]
+    variables = space.distribution(pair[0]), space.distribution(pair[1])
     now = space.normal_correlations.get(pair, 0.0)
     step = _STEP * (1 - abs(now))
     slopes.correlation[pair] = slope * 2 * step / (pearson(*variables, now + step) - pearson(*variables, now - step))
@@ -71,7 +71,7 @@ def _through_nataf(space: Space, pair: Pair, slope: float, slopes: Slopes) -> No
             for sign in (1, -1):
                 moved = list(variables)
                 moved[position] = variable.replace(cov=variable.cov * (1 + sign * _STEP))
-                ends.append(normal_correlation(pair, *moved, space.recording.inputs.correlations[pair]))
+                ends.append(normal_correlation(pair, moved[0], moved[1], space.recording.inputs.correlations[pair]))
             by_log_cov = slope * (ends[0] - ends[1]) / (2 * _STEP)
             mean = space.values[space.recording.inputs.keys[name]]
             slopes.std[name] += by_log_cov / (variable.cov * mean)
@@ -97,6 +97,6 @@ def sampled_slopes(space: Space, mixtures: dict[int, Mixture], rng: np.random.Ge
             kernel = 15 / 32 * (3 - 10 * square + 7 * square**2) / _BAND  # fourth order, so the band adds no bias
             surface.add(mode, u[:, near], weights[near] * kernel)
     # Shifting u can be differentiated without the surface too, which shows whether the band caught all of it.
-    if np.linalg.norm(by_score - surface.normal) > 0.15 * max(np.linalg.norm(by_score), 1.0):
+    if np.linalg.norm(by_score - surface.normal) > 0.15 * max(math.hypot(*by_score), 1.0):
         space.recording.note("The sensitivities are rough: a limit state jumps or is undefined near its surface.")
     return surface.slopes()
