@@ -162,9 +162,23 @@ def test_ordinary_numpy_and_python_are_recorded(margin):
     assert not result.warnings
 
 
-def test_a_changed_closure_is_seen():
-    limit = [3.0]
-    problem = Problem({"u": Normal(0, 1)}, limit_states={"g": lambda u: limit[0] - u})
-    assert rbdo.analyze(problem, "form").pf == approx(tail(3))
-    limit[0] = 2.0
+@pytest.mark.parametrize(
+    ("source", "change"),
+    [
+        ("limit = 3.0\ng = lambda u: limit - u", "limit = 2.0"),
+        ("limit = [3.0]\ng = lambda u: limit[0] - u", "limit[0] = 2.0"),
+        ("def inner(): return 3.0\ng = lambda u: inner() - u", "def inner(): return 2.0"),
+        ("limit = 3.0\ndef inner(): return sum(limit for _ in range(1))\ng = lambda u: inner() - u", "limit = 2.0"),
+        ("def make(limit): return lambda u: limit - u\ng = make(3.0)", "g.__closure__[0].cell_contents = 2.0"),
+        ("import types\nc = types.ModuleType('config')\nc.limit = 3.0\ng = lambda u: c.limit - u", "c.limit = 2.0"),
+        ("import numpy\nlimit = numpy.array([3.0])\ng = lambda u, limit=limit: limit[0] - u", "limit[0] = 2.0"),
+    ],
+)
+def test_a_change_in_what_a_function_reads_is_seen(source, change):
+    notebook = {}
+    exec(source, notebook)
+    problem = Problem({"u": Normal(0, 1)}, limit_states={"g": notebook["g"]})
+    for _ in range(3):
+        assert rbdo.analyze(problem, "form").pf == approx(tail(3))
+    exec(change, notebook)
     assert rbdo.analyze(problem, "form").pf == approx(tail(2))

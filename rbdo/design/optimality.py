@@ -58,9 +58,10 @@ def judge(program: Program, x: Array, near: float = 0.0, jacobian: Array | None 
             violation += 1.0
         elif gap >= -near * norm and norm:
             active.append(row)
-    lower = (x - program.lower <= near * sizes) & (sizes > 0)
-    upper = (program.upper - x <= near * sizes) & (sizes > 0)
-    sides = [(j, side) for side, on in (("lower", lower), ("upper", upper)) for j in np.flatnonzero(on).tolist()]
+    sides = []
+    for j, (value, low, high, size) in enumerate(zip(*(a.tolist() for a in (x, program.lower, program.upper, sizes)))):
+        if size and min(value - low, high - value) <= near * size:
+            sides.append((j, "lower" if value - low < high - value else "upper"))
     if violated or not np.isfinite(values[0]):
         status = INFEASIBLE if violated else NOT_CONVERGED
         return Solution(x, status, values, violated, dict.fromkeys(active, 0.0), dict.fromkeys(sides, 0.0), violation)

@@ -114,8 +114,6 @@ def run_optimization(
     slopes = None
     try:
         run.start_objective = recording.require_finite(run.x.tolist()).objective
-        if start is not None:
-            run.start_objective = recording.nominal(recording.start).objective
         if solver_name in recording.problem.own_solvers:
             run.x = np.array(design_at(recording, recording.problem.closed_form(solver_name)))
         run.solve(solver, check)
@@ -162,7 +160,7 @@ class _Run:
 
     def _correct(self, method: Auto, solver: Solver) -> None:
         recording = self.recording
-        baseline = second_moment_optimum(recording, solver, self.x, self.seed)
+        baseline = second_moment_optimum(recording, solver, self.x, self.seed, self.x.tolist() == recording.start)
         if baseline is not None:
             self.x = baseline.solution.x
             self.baseline = recording.nominal(self.x.tolist()).objective

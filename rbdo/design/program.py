@@ -55,6 +55,7 @@ class Program:
         self.rows = [row for block in blocks for row in block.rows][1:]
         self.equality = np.array([row.equality for row in self.rows], dtype=bool)
         self.history: list[float] = []
+        self._last: tuple[list[float], list[float]] = ([], [])
 
     @cached_property
     def discrete(self) -> list[int]:
@@ -87,7 +88,12 @@ class Program:
 
     def values(self, x: Array) -> Array:
         point = x.tolist()
-        return np.array([value for block in self.blocks for value in block.values(point)], dtype=float)
+        if point != self._last[0]:  # a solver's last point is asked for again when it is judged
+            entries: list[float] = []
+            for block in self.blocks:
+                entries += block.values(point)
+            self._last = (point, entries)
+        return np.array(self._last[1], dtype=float)
 
     def jacobian(self, x: Array) -> Array:
         point, entries = x.tolist(), []

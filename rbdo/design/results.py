@@ -17,7 +17,7 @@ class Optimum(Analysis):
         status: "optimal" (first-order conditions verified), "feasible" (a search's best), "infeasible" (the design
             is then the nearest one) or "not-converged".
         solver: its name.
-        start_objective: the objective at the start design.
+        start_objective: the objective at the design that the run started from.
         second_moment_objective: with `auto`, the objective at the second-moment optimum that it corrected.
         savings: for each active limit state, constraint and bound, the gain in the objective per unit that it is
             relaxed, to first order. A limit state's unit is one of β.

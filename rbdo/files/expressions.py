@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from rbdo.derivatives.symbol import Value, elementwise, key, total
+from rbdo.derivatives.symbol import Value, elementwise, total
 from rbdo.errors import InputError, unknown
 from rbdo.model.formula import Formula
 
@@ -43,18 +43,13 @@ Tree = tuple[Any, ...]  # ("number", value), ("name", position), ("chain", first
 class Expression:
     """A parsed formula, as a function of its names."""
 
+    is_pure = True  # it reads nothing but its arguments
+
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
-        self._last: tuple[list[Any], Value] | None = None
 
     def __call__(self, *args: Value) -> Value:
-        keys, last = list(map(key, args)), self._last
-        if last is None or last[0] != keys:
-            last = self._last = (keys, _evaluate(self.tree, args))
-        return last[1]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Expression, (self.tree,)
+        return _evaluate(self.tree, args)
 
 
 def _evaluate(tree: Tree, args: tuple[Value, ...]) -> Value:

@@ -40,9 +40,12 @@ def load(path: PathLike, *, encoding: str | None = None) -> Problem:
     data = read_bytes(file, MOST_BYTES)
     with _naming(str(file)):
         text = decode(data, encoding)
-        document = keywords(parse_toml(text.content), _KEYS, _SPELLINGS)
         in_doubt = text.guessed and not without_comments(text.content).isascii()
-        return _problem(document, file.parent, [f"{file.name} {text.doubt}."] if in_doubt else [])
+        notes = [f"{file.name} {text.doubt}."] if in_doubt else []
+        try:
+            return _problem(keywords(parse_toml(text.content), _KEYS, _SPELLINGS), file.parent, notes)
+        except InputError as error:
+            raise InputError("\n".join([str(error), *notes])) from None
 
 
 def component_named(name: Any) -> type[Problem]:

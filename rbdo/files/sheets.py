@@ -14,6 +14,7 @@ from rbdo.files.text import decode, folded, read_bytes
 MOST_BYTES = 64 * 2**20
 MOST_CELLS = 5_000_000
 _NO_DELIMITER = "\x1f"
+_NARROWED = {code: code - 0xFEE0 for code in range(0xFF0B, 0xFF1A)} | {0x200B: None}  # full-width digits and signs
 NUMBER_LIKE = re.compile(r"[-+−]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?")
 
 
@@ -46,7 +47,9 @@ def read_sheets(path: Path, sheet: str | None, encoding: str | None, expected: s
 
 
 def _line(number: int, cells: Any) -> Line:
-    tidy = ["" if cell is None else cell.strip().strip("\u200b") if isinstance(cell, str) else cell for cell in cells]
+    tidy = [
+        "" if cell is None else cell.translate(_NARROWED).strip() if isinstance(cell, str) else cell for cell in cells
+    ]
     while tidy and tidy[-1] == "":
         tidy.pop()
     return Line(number, tidy)

@@ -15,7 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_LEGACY = ("cp1252", "gb18030", "cp1253", "cp1251", "cp1250")
+_LEGACY = ("cp1252", "gb18030", "cp1253", "cp1251", "cp1250", "cp932")
 _COMMON_SIGNS = "°±²³µ×·–—‘’“”„…€£§©®½¼¾«»\u00a0\u3000，。：；（）、"
 
 
@@ -94,6 +94,8 @@ def _oddness(text: str) -> float:
             elif script == "CJK":
                 code = letter.encode("gb18030")
                 oddness += in_word / len(letters) + (0.1 if 0xB0 <= code[0] <= 0xD7 and code[1] > 0xA0 else 2.5)
+            elif script in ("HIRAGANA", "KATAKANA"):
+                oddness += 0.2
             elif script in ("GREEK", "CYRILLIC"):  # Greek letters stand alone as symbols, Cyrillic ones in words
                 oddness += in_word / len(letters) + (0.2 if (script == "GREEK") == (len(letters) < 3) else 0.4)
                 oddness += letter.isupper() and letter != letters[0]

@@ -17,21 +17,21 @@ SETTINGS = (*_TABLES, *TARGETS, *_GOALS, "system", "title", "published", "notes"
 def changed_statement(statement: dict[str, Any], changes: Mapping[str, Any], also: Collection[str]) -> dict[str, Any]:
     """Return the arguments of `Problem` with `changes` made. `also` holds more names to suggest after a slip."""
     new = dict(statement)
-    variables = new["variables"] = dict(statement["variables"] or {})
+    variables = statement["variables"] or {}
     fields: dict[str, dict[str, Any]] = {}
     for name, value in changes.items():
         head, _, field = str(name).partition(".")
         if name in variables:
             if name in TARGETS and any(statement[form] is not None for form in TARGETS):
                 raise InputError(f"'{name}' is both a variable and a form of the target: rename the variable")
-            variables[name] = changed_variable(name, variables[name], value)
+            variables = new["variables"] = {**variables, name: changed_variable(name, variables[name], value)}
         elif field and head in variables:
             fields.setdefault(head, {})[field] = value
         elif field and head == "correlations":
             new[head] = _merged(head, new[head], {field: value})
         elif name in _TABLES:
-            new[name] = _merged(name, new[name], value)
-            variables = new["variables"]
+            new[name] = _merged(name, new[name], value) if value != {} else new[name]
+            variables = new["variables"] or {}
         elif name in SETTINGS:
             for group in (TARGETS, _GOALS):
                 if name in group and value is not None:
@@ -40,7 +40,8 @@ def changed_statement(statement: dict[str, Any], changes: Mapping[str, Any], als
         else:
             raise unknown("name", head, dict.fromkeys([*variables, *also, *SETTINGS]))
     for name, changed in fields.items():  # together, as one bound or moment may be valid only beside the other
-        variables[name] = _with_fields(name, as_variable(name, variables[name]), changed)
+        variable = _with_fields(name, as_variable(name, variables[name]), changed)
+        variables = new["variables"] = {**variables, name: variable}
     return new
 
 

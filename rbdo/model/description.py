@@ -21,6 +21,7 @@ def describe(problem: Problem) -> dict[str, Any]:
     tables = ("define", "limit_states", "constraints", "equalities")
     return {
         "title": problem.title,
+        "options": _options(problem),
         "variables": {name: v if isinstance(v, float) else v.to_dict() for name, v in problem.variables.items()},
         "correlations": {f"{a}.{b}": value for (a, b), value in problem.correlations.items()},
         **{table: {name: stated(each) for name, each in getattr(problem, table).items()} for table in tables},
@@ -31,6 +32,14 @@ def describe(problem: Problem) -> dict[str, Any]:
         "system": problem.system,
         "published": problem.published,
         "units": dict(problem.units),
+    }
+
+
+def _options(problem: Problem) -> dict[str, str]:
+    """Return a subclass's arguments that are not variables, such as a count of leaves, as text."""
+    given = problem._arguments | dict(zip(problem._arguments, problem._call[0])) | problem._call[1]
+    return {
+        name: repr(given[name])[:200] for name in problem._arguments if name not in (*problem.variables, "published")
     }
 
 
@@ -49,10 +58,10 @@ def fingerprint(problem: Problem) -> str:
         numbering[step.token] = len(numbering)
         listing.append([step.op if isinstance(step.op, str) else _behaviour(step.op), *map(operand, step.args)])
     stated = describe(problem)
-    for table in ("define", "limit_states", "constraints", "equalities"):
-        stated[table] = list(stated[table])
-    stated |= {"title": "", "units": {}, "objective": list(map(operand, outputs)), "steps": listing}
-    return hashlib.sha256(json.dumps([stated, sorted(recording.equalities)]).encode()).hexdigest()
+    numbers = [stated[part] for part in ("variables", "correlations", "goal", "pf", "system", "published")]
+    names = [list(table) for table in (recording.quantities, recording.constraints, recording.limit_states)]
+    whole = [numbers, names, sorted(recording.equalities), listing, list(map(operand, outputs))]
+    return hashlib.sha256(json.dumps(whole).encode()).hexdigest()
 
 
 def _behaviour(value: Any, depth: int = 0) -> Any:

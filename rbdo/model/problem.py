@@ -17,6 +17,7 @@ from rbdo.model.variables import Design, Variable, as_variable
 
 MOST_VARIABLES = 5_000
 Function = Callable[..., Any] | Formula | str
+_FORMULAS = {"define": "quantity", "limit_states": "limit state", "constraints": "constraint", "equalities": "equality"}
 _pickling = threading.local()
 
 
@@ -74,6 +75,7 @@ class Problem(Frozen):
     _arguments: ClassVar[dict[str, Any]] = {}  # a subclass's own, with their defaults
     _statement: dict[str, Any]
     _inputs: Inputs
+    _shared: dict[str, Any]  # tracings, shared with every variation that has the same functions
     _call: tuple[tuple[Any, ...], dict[str, Any]]  # the arguments that the (sub)class was called with
     _changes: tuple[dict[str, Any], ...] = ()  # what `replace` has changed beyond those arguments
 
@@ -233,42 +235,30 @@ class Problem(Frozen):
         return isinstance(self.variables[name], float) or not isinstance(given, (int, float))
 
     def _state(self, statement: dict[str, Any]) -> None:
-        variables = _variables(_table(statement, "variables"))
-        known: dict[str, Any] = dict(variables)
-        define = {}
-        for name, given in _table(statement, "define").items():
-            if name in known:
-                raise InputError(f"'{name}' is both a variable and a defined quantity: rename one")
-            define[name] = known[name] = as_formula(f"quantity '{name}'", given, known)
-        conditions = {
-            table: FrozenDict({n: as_formula(f"{kind} '{n}'", f, known) for n, f in _table(statement, table).items()})
-            for table, kind in (
-                ("limit_states", "limit state"),
-                ("constraints", "constraint"),
-                ("equalities", "equality"),
-            )
-        }
-        names = [name for table in conditions.values() for name in table]
-        if len(set(names)) < len(names):
-            repeated = next(name for name in names if names.count(name) > 1)
-            raise InputError(f"'{repeated}' names more than one limit state or constraint: rename one")
-        units = _table(statement, "units")
+        """Check the statement and take it on. What a variation shares with its origin is not checked again."""
+        old = self.__dict__.get("_statement")
+
+        def changed(*parts: str) -> bool:
+            return old is None or any(statement[part] is not old[part] for part in parts)
+
+        if moved := changed("variables", "correlations"):
+            variables = FrozenDict(_variables(_table(statement, "variables")))
+            correlations = FrozenDict(checked_correlations(statement["correlations"] or {}, variables))
+            self._set(variables=variables, correlations=correlations, _inputs=Inputs(variables, correlations))
+        if changed(*_FORMULAS, "minimize", "maximize") or list(self.variables) != list(old["variables"] if old else ()):
+            self._set(**_formulas(statement, self.variables), _shared={})
+        if changed("units"):
+            self._set(units=FrozenDict({name: str(unit) for name, unit in _table(statement, "units").items()}))
         self._set(
-            variables=FrozenDict(variables),
-            define=FrozenDict(define),
-            correlations=FrozenDict(checked_correlations(statement["correlations"] or {}, variables)),
             system=flag("system", statement["system"]),
             published=flag("published", statement["published"]),
             title=str(statement["title"]).strip(),
-            units=FrozenDict({name: str(unit) for name, unit in units.items()}),
             notes=(statement["notes"],) if isinstance(statement["notes"], str) else tuple(statement["notes"]),
-            **conditions,
-            **_objective(statement, known),
             **_target(statement),
+            _statement=statement
+            | {name: getattr(self, name) for name in ("variables", "correlations", "units", *_FORMULAS)},
         )
-        tables = {name: getattr(self, name) for name in ("variables", "define", "correlations", "units", *conditions)}
-        self._set(_statement=statement | tables, _inputs=Inputs(self.variables, self.correlations))
-        if type(self).validate is not Problem.validate:
+        if moved and type(self).validate is not Problem.validate:
             self.validate(self._inputs.ranges)
 
     def __reduce_ex__(self, protocol: Any) -> Any:
@@ -289,10 +279,10 @@ class Problem(Frozen):
     __copy__ = __deepcopy__
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_inputs"}
+        return {name: value for name, value in self.__dict__.items() if name not in ("_inputs", "_shared")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._set(**state, _inputs=Inputs(state["variables"], state["correlations"]))
+        self._set(**state, _shared={}, _inputs=Inputs(state["variables"], state["correlations"]))
 
     def __repr__(self) -> str:
         target = f", reliability {self.reliability:.10g}" if self.reliability else ""
@@ -333,6 +323,23 @@ def _variables(given: Mapping[str, Any]) -> dict[str, Variable]:
         if not name.isidentifier():
             raise InputError(f"variable {name!r} needs a name of letters, digits and _ that starts with a letter")
     return {name: as_variable(name, value) for name, value in given.items()}
+
+
+def _formulas(statement: dict[str, Any], variables: Mapping[str, Variable]) -> dict[str, Any]:
+    known: dict[str, Any] = dict(variables)
+    tables: dict[str, dict[str, Formula]] = {table: {} for table in _FORMULAS}
+    conditions: set[str] = set()
+    for table, kind in _FORMULAS.items():
+        for name, given in _table(statement, table).items():
+            if name in (known if table == "define" else conditions):
+                other = "variable" if table == "define" else "limit state or constraint"
+                raise InputError(f"{kind} '{name}' has the name of another {other}: rename one")
+            tables[table][name] = as_formula(f"{kind} '{name}'", given, known)
+            if table == "define":
+                known[name] = None
+            else:
+                conditions.add(name)
+    return {table: FrozenDict(formulas) for table, formulas in tables.items()} | _objective(statement, known)
 
 
 def _objective(statement: dict[str, Any], known: Mapping[str, Any]) -> dict[str, Any]:

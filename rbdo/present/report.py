@@ -179,6 +179,7 @@ def _inputs(inputs: Mapping[str, Any]) -> str:
     return _tables(
         [
             Table(["Variable", "kind", "values", "unit"], variables),
+            Table(["Option", "value"], list(inputs["options"].items())),
             Table(["Correlation", "value"], correlations),
             Table(["Formula", "name", "statement"], formulas),
         ]

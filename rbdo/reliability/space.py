@@ -9,7 +9,7 @@ import numpy as np
 
 from rbdo.derivatives.graph import branches, gradient, substitute
 from rbdo.derivatives.replay import Array, OnArrays, OnFloats, Replay
-from rbdo.derivatives.symbol import Symbol, Value, named, total
+from rbdo.derivatives.symbol import Symbol, Value, named, support_of, total
 from rbdo.model.dependence import Pair, cholesky, is_plain_normal, normal_correlation, scatter_at
 from rbdo.model.distributions import Distribution
 from rbdo.model.recording import Recording
@@ -43,6 +43,7 @@ class Transformed:
             first = len(self.functions)
             self.functions += [] if recording.boxes else branches(margin, MOST_PIECES)
             self.pieces.append(range(first, len(self.functions)))
+        self.random = [bool(support_of([each]) & support_of(self.u)) for each in self.functions]
         self.all_normal = all(is_plain_normal(inputs.scatters[name].distribution) for name in self.names)
         self._replays: dict[Any, Replay] = {}
 
@@ -111,8 +112,7 @@ class Space:
         return cholesky(self.names, self.normal_correlations)
 
     def is_random(self, mode: int) -> bool:
-        margin = self.graphs.functions[mode]
-        return type(margin) is Symbol and any(margin.support & each.support for each in self.graphs.u)
+        return self.graphs.random[mode]
 
     def margin_at(self, mode: int, u: Sequence[float]) -> float:
         self.recording.evaluations += 1

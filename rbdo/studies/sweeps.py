@@ -27,7 +27,7 @@ from rbdo.writing import PathLike
 if TYPE_CHECKING:
     import pandas as pd
 
-# Every 16th case is solved from the problem's start, and the rest from the nearest of those. As that does not
+# Every 16th case is solved from the problem's start, and the rest from between two of those. As that does not
 # depend on who solves what, or when, neither the workers nor an interruption can change an answer.
 _ANCHOR_SPACING = 16
 _SECONDS_IN_A_JOB = 0.2
@@ -130,16 +130,19 @@ def run_sweep(
     finished = checkpoint.finished if checkpoint else {}
     keep = checkpoint.add if checkpoint else finished.__setitem__
     sets_start = any(name.removesuffix(".start") in recording.inputs.designs for name in cases[0])
-    last_anchor = (len(cases) - 1) // _ANCHOR_SPACING * _ANCHOR_SPACING
+    anchors = sorted({*range(0, len(cases), _ANCHOR_SPACING), len(cases) - 1})
 
     def start_of(index: int) -> dict[str, float] | None:
-        anchor = min((index + _ANCHOR_SPACING // 2) // _ANCHOR_SPACING * _ANCHOR_SPACING, last_anchor)
-        return None if sets_start or anchor == index else finished[anchor].design
+        before = index - index % _ANCHOR_SPACING
+        after = min(before + _ANCHOR_SPACING, len(cases) - 1)
+        if sets_start or index in (before, after):
+            return None
+        return _between(finished[before].design, finished[after].design, (index - before) / (after - before))
 
     seconds: list[float] = []  # for one case
     try:
         with _progress(len(cases), len(finished), progress) as advance:
-            for stage in (range(0, len(cases), _ANCHOR_SPACING), range(len(cases))):
+            for stage in (anchors, range(len(cases))):
                 waiting = [(index, cases[index], start_of(index)) for index in stage if index not in finished]
                 for jobs in _in_jobs(waiting, seconds, count > 1 or client is not None):
                     for position, (results, took) in run_all(task, jobs, count, client):
@@ -151,6 +154,12 @@ def run_sweep(
         if checkpoint:
             checkpoint.close()
     return [finished[index].row for index in range(len(cases))]
+
+
+def _between(a: dict[str, float] | None, b: dict[str, float] | None, fraction: float) -> dict[str, float] | None:
+    if a is None or b is None or a.keys() != b.keys():
+        return a or b
+    return {name: value + fraction * (b[name] - value) for name, value in a.items()}
 
 
 def _in_jobs(waiting: Job, seconds: list[float], remote: bool) -> Iterator[list[Job]]:

@@ -1,5 +1,6 @@
 """One run of SciPy's SLSQP on a program scaled to unit size."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,8 @@ from rbdo.design.program import Program
 # core is private, so it is called directly only in the versions whose calling convention is tested.
 KNOWN_CORE = scipy.__version__.startswith(("1.16.", "1.17."))
 _UNDEFINED = 1e8  # stands for NaN, so that the line search steps back
+_FRESH_STATE: dict[str, Any] = dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0)
+_FRESH_STATE |= dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "mode"), 0)
 
 
 class _Scaled:
@@ -25,6 +28,7 @@ class _Scaled:
         self.order = np.r_[0, 1 + np.argsort(~program.equality, kind="stable")] if self.equalities else slice(None)
         self.x, self.raw_jacobian = start, program.jacobian(start)
         self.jacobian_at = start
+        self.near_lower, self.near_upper = program.lower + 1e-13 * sizes, program.upper - 1e-13 * sizes
         first = program.values(start)
         norms = np.hypot.reduce(self.raw_jacobian * sizes, axis=1)
         # Beside a pole or on a plateau the gradient says little about the function's size.
@@ -37,7 +41,8 @@ class _Scaled:
         self.first_values, self.first_jacobian = self._scaled_values(first), self._scaled_jacobian()
 
     def values(self, y: Array) -> Array:
-        self.x = np.minimum(np.maximum(self.start + y * self.sizes, self.program.lower), self.program.upper)
+        x, program = self.start + y * self.sizes, self.program
+        self.x = np.where(x <= self.near_lower, program.lower, np.where(x >= self.near_upper, program.upper, x))
         return self._scaled_values(self.program.values(self.x))
 
     def jacobian(self) -> Array:
@@ -49,7 +54,7 @@ class _Scaled:
         self.objective = float(values[0])
         values[0] -= self.offset
         values *= self.scales
-        if not abs(values.sum()) < np.inf:
+        if not math.isfinite(values @ values):
             values = np.nan_to_num(values, nan=-_UNDEFINED, posinf=_UNDEFINED, neginf=-_UNDEFINED)
             values[0] = abs(values[0]) if abs(values[0]) == _UNDEFINED else values[0]
         return values[self.order]
@@ -57,7 +62,7 @@ class _Scaled:
     def _scaled_jacobian(self) -> Array:
         self.program.history.append(self.objective)
         jacobian = self.raw_jacobian * self.factors
-        if not abs(jacobian.sum()) < np.inf:
+        if not math.isfinite(np.vdot(jacobian, jacobian)):
             jacobian = np.nan_to_num(jacobian, nan=0.0, posinf=0.0, neginf=0.0)
         return jacobian[self.order]
 
@@ -71,23 +76,18 @@ def run_sqp(program: Program, start: Array, sizes: Array, iterations: int) -> tu
         scaled = _Scaled(program, start, sizes)
         span = np.where(free, sizes, 1.0)
         lower, upper = (program.lower - start) / span, (program.upper - start) / span
-        accuracy = max(1e-11, program.precision * (0.05 if program.costly else 0.01))
+        accuracy = max(1e-10, program.precision * (0.05 if program.costly else 0.01))
         run = _by_core if KNOWN_CORE else _by_wrapper
         run(scaled, lower, upper, accuracy, min(iterations, 30) if program.costly else iterations)
     x = scaled.x if np.isfinite(scaled.x).all() else start
-    for bound in (program.lower, program.upper):
-        x = np.where(np.abs(x - bound) <= 1e-13 * sizes, bound, x)
     return x, scaled.raw_jacobian if (np.abs(x - scaled.jacobian_at) <= 1e-9 * sizes).all() else None
 
 
 def _by_core(scaled: _Scaled, lower: Array, upper: Array, accuracy: float, iterations: int) -> None:
-    from scipy.optimize._slsqplib import slsqp
-
+    slsqp = scipy.optimize._slsqplib.slsqp
     values, jacobian = scaled.first_values, scaled.first_jacobian
     n, m, equalities = len(lower), len(values) - 1, scaled.equalities
-    state: dict[str, Any] = dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0)
-    state |= dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "mode"), 0)
-    state |= {"acc": accuracy, "tol": 10 * accuracy, "itermax": iterations, "m": m, "meq": equalities, "n": n}
+    state = _FRESH_STATE | {"acc": accuracy, "tol": 10 * accuracy, "itermax": iterations, "m": m, "meq": equalities, "n": n}
     work = np.zeros(2 * (11 * n * n + 3 * m * n + m * m + 9 * m + 38 * n + 28))  # twice the most that it needs
     indices, multipliers = np.zeros(m + 2 * n + 2, dtype=np.int32), np.zeros(m + 2 * n + 2)
     y, gradient, normals, rows = np.zeros(n), np.zeros(n), np.zeros((max(m, 1), n), order="F"), np.zeros(max(m, 1))

@@ -20,6 +20,7 @@ from rbdo.reliability.sampling.proposal import Proposal, propose
 from rbdo.reliability.space import Space
 
 _LEAST_FAILURES = 30
+_ENOUGH_OVERLAPS = 100
 _RAREST = 1e-13
 
 
@@ -40,7 +41,10 @@ class _Sampler:
         margins = self.space.margin(self.mode, points)
         failing = np.flatnonzero(fails(margins))
         failures = points.take(failing, axis=1)
-        overlaps = failed_modes(self.space, failures)
+        if self.space.costly and self.failures > _ENOUGH_OVERLAPS and not self.space.recording.problem.system:
+            overlaps = self.sums[0] / self.sums[1]  # the other limit states' calls would only polish the system's pf
+        else:
+            overlaps = failed_modes(self.space, failures)
         self.count += count
         if not len(failing):
             return

@@ -10,10 +10,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from rbdo.derivatives.replay import Array
 from rbdo.reliability.estimate import FARTHEST, tail
 from rbdo.reliability.explore import Survey, survey
+from rbdo.reliability.inverse_form import worst_point
 from rbdo.reliability.sampling.common import fails
 from rbdo.reliability.sampling.mixture import Mixture, all_round, clustered
 from rbdo.reliability.sampling.subset import Run, descend
@@ -23,6 +25,7 @@ _COMMON = 0.1  # failures at least this common need no help to be seen
 _CHAIN_WORTH = 0.2
 _MOST_REFINEMENTS = 6
 _RUNS_TO_FIT = 4
+_CLEAR = 10.0  # a distance within which a black box is searched for any failure at all
 _BEYOND_PLAIN = 1e-7  # a bound that plain sampling could not improve
 
 
@@ -56,6 +59,9 @@ def propose(space: Space, mode: int, rng: np.random.Generator, rarest: float, bu
         mixture = fitted if mixture is None else mixture.blended(fitted, 0.5)
     if mixture is None:
         bound = tail(FARTHEST) if found.points else min((run.bound for run in descents), default=1.0)
+        if space.costly and not found.points and worst_point(space, mode, _CLEAR).margin > 0:
+            # Plain samples would take tens of thousands of calls to show what one search does.
+            bound = float(special.chdtrc(space.size, _CLEAR**2))
         return Proposal(plain if bound > _BEYOND_PLAIN else None, found, descents, bound)
     if affordable:
         mixture = _refined(space, mode, rng, mixture, int(min(max(2000, 100 * space.size), budget / 15)))

@@ -1,0 +1,26 @@
+"""Runs the benchmarks and prints the tables of the docs: python benchmarks/run.py [SECTION ...]
+
+It needs `pip install ".[benchmark]"`, Linux, a quiet machine and about five minutes.
+"""
+
+import sys
+import warnings
+from importlib.metadata import version
+
+from accuracy import accuracy
+from alone import cold, growth, solvers
+from speed import calls, warm
+
+import rbdo
+from rbdo.parallel import core_count
+
+SECTIONS = {section.__name__: section for section in (solvers, warm, calls, cold, growth, accuracy)}
+
+if __name__ == "__main__":
+    if not SECTIONS.keys() >= set(sys.argv[1:]):
+        raise SystemExit(f"the sections are {', '.join(SECTIONS)}")
+    warnings.simplefilter("ignore", rbdo.RbdoWarning)
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "openturns"))
+    print(f"{core_count()} cores, Python {sys.version.split()[0]}, {libraries}")
+    for name in sys.argv[1:] or SECTIONS:
+        SECTIONS[name]()
