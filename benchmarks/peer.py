@@ -1,8 +1,8 @@
 """The peer: OpenTURNS for the probability and SciPy's SLSQP for the design, as a practised user would set them up.
 
 Limit states are symbolic, so their derivatives are exact and compiled. Variables, limit states and constraints are
-scaled, each limit state sees only its own variables, FORM starts from its last design point, and a limit state that is far from
-failing is screened out by its mean-value index.
+scaled, each limit state sees only its own variables, FORM starts from its last design point, and a limit
+state that is far from failing is screened out by its mean-value index.
 """
 
 import math

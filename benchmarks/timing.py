@@ -33,9 +33,8 @@ def interleaved(*works, seconds=3.0, least=5):
 
 def require_agreement(what, ours, theirs, tolerance):
     if not np.allclose(ours, theirs, rtol=tolerance, atol=0):
-        raise SystemExit(
-            f"{what}: the answers differ, by up to {np.max(np.abs(np.divide(ours, theirs) - 1)):.2g}, so no time is given"
-        )
+        gap = np.max(np.abs(np.divide(ours, theirs) - 1))
+        raise SystemExit(f"{what}: the answers differ by up to {gap:.2g}, so no time is given")
 
 
 def duration(seconds):

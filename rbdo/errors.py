@@ -29,7 +29,7 @@ class RbdoWarning(UserWarning):
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a name that is not among `known`, with the nearest one suggested."""
-    names = list(known)
+    names = list(dict.fromkeys(known))
     by_folded = {option.casefold(): option for option in names}
     nearest = difflib.get_close_matches(str(name)[:200].casefold(), by_folded, n=1)
     if nearest:

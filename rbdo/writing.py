@@ -20,6 +20,12 @@ def require_writable(path: PathLike) -> Path:
     return target
 
 
+def require_csv(path: PathLike) -> Path:
+    if Path(path).suffix.lower() in (".xlsx", ".xls", ".ods", ".json", ".html", ".parquet"):
+        raise InputError(f"{path} would hold CSV text: end its name in .csv, which Excel opens too")
+    return require_writable(path)
+
+
 def write_whole(path: PathLike, text: str) -> None:
     """Replace the file at `path` in one step."""
     target = require_writable(path)

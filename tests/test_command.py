@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 
@@ -76,6 +77,7 @@ def test_no_answer_is_status_1_and_still_json(command):
         ("analyze torque-shaft --set load_repeats=0.5", "load_repeats"),
         ("analyze bolt --method form --budget 1000", "sampling"),
         ("sweep bolt", "--vary"),
+        ("sweep bolt --vary beta=2,3 --out table.xlsx", "CSV text"),
         ("sweep bolt --vary beta=1:2:1e12", "limit"),
         ("sweep bolt --vary beta=1:2", "FROM:TO:COUNT"),
         ("pareto bolt --minimize mas", "did you mean 'mass'"),
@@ -103,6 +105,30 @@ def test_sweeps_and_fronts(command, tmp_path):
     by_grid = command("sweep bolt --method form --json --vary beta=2.5:3:2 --vary strength.std=9,11.5")[1]["rows"]
     assert [row["diameter"] for row in by_table] == approx([by_grid[3]["diameter"], by_grid[0]["diameter"]], rel=1e-6)
     assert "mass (kg)" in command("pareto bolt --points 6 --generations 3")[1]
+
+
+def test_an_output_never_replaces_the_runs_own_data(command, tmp_path):
+    shutil.copytree(PROBLEMS, tmp_path, dirs_exist_ok=True)
+    data = tmp_path / "data/bolt-loads.csv"
+    assert command("pareto", tmp_path / "bolt-from-data.toml", "--out", data)[0] == 2
+    assert data.read_bytes() == (PROBLEMS / "data/bolt-loads.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "words"),
+    [
+        ("optimize bolt --set reliability=0.1", 0, "90.0% of parts fail"),
+        ("optimize bolt --set load.mean=24 --set load.std=1", 0, "units agree"),
+        ("optimize bolt --set diameter.upper=7", 1, "reliability below"),
+        ("sweep bolt --vary diameter=12,13", 0, "--analyze"),
+        ("sweep bolt --vary beta=2,3 --vary pf=0.01", 2, "target once"),
+        ("pareto bolt --points 4 --set diameter.upper=7", 1, "No design on the front"),
+    ],
+)
+def test_likely_slips_are_pointed_out(command, line, status, words):
+    found, out, err = command(line, "--json")
+    assert (found, type(out)) == (status, dict)
+    assert words in err
 
 
 def loaded_by(code):

@@ -12,6 +12,7 @@ from scipy import stats
 import rbdo
 from rbdo import InputError
 from rbdo.components import COMPONENTS, Bolt, TorqueShaft
+from rbdo.files.case_tables import read_cases
 from rbdo.files.expressions import parse
 from rbdo.files.templates import template
 
@@ -84,6 +85,7 @@ def test_a_problem_file_as_people_type_it(tmp_path, changes):
         ("[1, 20]", "[1,5, 20]", "variables.d: .*decimals take a point"),
         ("beta = 3", "reliability = 99.9", "reliability is 99.9"),
         ("beta = 3", "format = 2", "upgrade rbdo"),
+        ("[limit_states]", "pf = 0.1\n[limit_states]", "move it above"),
         ("beta = 3", "bta = 3", "did you mean 'beta'"),
         ("sqrt(S^2)", "s", "limit_states.g: unknown name 's': did you mean 'S'"),
         ("sqrt(S^2)", "sqr(S)", "did you mean 'sqrt'"),
@@ -143,6 +145,8 @@ def test_a_components_file_changes_fields_and_adds_constraints(tmp_path):
     assert rbdo.optimize(problem).design == approx({"diameter": 14})
     with pytest.raises(InputError, match="did you mean 'strength'"):
         rbdo.load(saved(tmp_path, 'component = "bolt"\n[variables]\nstrenght = 100'))
+    gumbel = rbdo.load(saved(tmp_path, 'component = "bolt"\n[variables]\nload = { dist = "gumbel" }'))
+    assert gumbel.variables["load"] == rbdo.Gumbel(24134, 1443.5)
     shaft = rbdo.load(saved(tmp_path, 'component = "torque-shaft"\n[variables]\nload_repeats = 100'))
     assert shaft.variables == TorqueShaft(load_repeats=100).variables
 
@@ -176,6 +180,7 @@ def comma(value):
         (table("sep=;\nid;yield", "{};{}", lambda v: f"{v:,.2f}".translate({44: 46, 46: 44})), "yield"),
         (table(line='{},"{}"', number="{:,.2f}".format), "yield"),
         (table("Yield\nLot 7, 2026\n\nid,yield", "{},{}\n,\n").replace("\n", "\r\n").encode("utf-8-sig"), "yield"),
+        (table("Yield\nid,yield (MPa)\n-,MPa"), "yield"),
         (table("编号,载荷").encode("gbk"), "载荷"),
         (table("Nr;Größe", "{};{}", comma).encode("cp1252"), "größe"),
         (table("n,σ").encode("cp1253"), "σ"),
@@ -192,6 +197,13 @@ def test_a_data_file_as_people_save_it(tmp_path, content, column):
     [
         (table() + "7,n/a\n", "line 8, column 'yield': 'n/a' is not a number"),
         (table() + "Mean,1305.7\n", "line 8 looks like a summary"),
+        *(
+            (table() + f"{label},9\n", "line 8 looks like a summary")
+            for label in ("Std. deviation", "n", "Σ", "Среднее")
+        ),
+        (table("yield", "{1}") + f"\n{sum(VALUES)}\n", "line 9 looks like a summary, the sum"),
+        (table("id,yield,note", '{},{},"'), "line 2 opens a quote"),
+        (table("yield, kN", "{1}", comma), "unclear whether the comma"),
         (table(number=comma), "line 2 has 3 cells"),
         (table("id;yield", "{};{}", lambda v: f"{v / 1000:.3f}"), "unclear whether the decimal sign"),
         (table("id;yield", "{};{}") + "7;1300,5\n", "unclear whether the decimal sign"),
@@ -211,6 +223,30 @@ def test_the_decimal_sign_can_be_stated_and_gaps_are_reported(tmp_path):
     file = saved(tmp_path, "id;yield\n1;1.300\n2;\n3;1.310\n4;1.290\n", "data.csv")
     assert rbdo.measured(file, "yield", dist="normal", decimal=",").mean == 1300
     assert "empty in 1 lines (3)" in rbdo.measured(file, "yield", dist="normal", decimal=".").notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (table() + "7,13100\n", "13100 lies far from the others"),
+        (table("yield", "{1}") + f"{np.mean(VALUES)}\n", "equals the mean"),
+        ("id,yield,note\n1,24,500\n2,25,250\n3,23,750", "split at a thousands comma"),
+    ],
+)
+def test_a_suspect_value_is_warned_of(tmp_path, content, words):
+    assert words in " ".join(rbdo.measured(saved(tmp_path, content, "data.csv"), "yield", dist="normal").notes)
+
+
+@pytest.mark.parametrize(
+    ("content", "cases"),
+    [
+        ("ends\nfixed-fixed\nfixed-free", [{"ends": "fixed-fixed"}, {"ends": "fixed-free"}]),
+        ("Study 3\ncase;load.mean (N)\nA;8,5", [{"case": "A", "load.mean": 8.5}]),
+        ('leaves,ratios\n"[2,10]","[1,0.9]"', [{"leaves": [2, 10], "ratios": [1, 0.9]}]),
+    ],
+)
+def test_tables_of_cases(tmp_path, content, cases):
+    assert read_cases(saved(tmp_path, content, "cases.csv")) == cases
 
 
 def test_excel(tmp_path):

@@ -1,4 +1,5 @@
 import csv
+import math
 import os
 import shutil
 import signal
@@ -142,7 +143,7 @@ def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
         rbdo.load(ROOT / "tests/stored/problem-format-1.toml"), {"beta": [2, 3, 4]}, "form", out=tmp_path / "t.csv"
     )
     assert list(table["d"]) == approx([6, 6.5, 7])
-    assert list(table["evaluations"] == -1) == [True, True, False]  # the mark on the stored rows
+    assert list(table["evaluations"] == -1) == [True, False, True]  # the mark on the stored rows
 
 
 def test_text_stays_text_in_a_spreadsheet(tmp_path):
@@ -173,3 +174,28 @@ def test_a_front_of_the_users_own_objectives():
     assert list(front["width"] * front["height"]) == approx([18] * len(front), rel=1e-6)
     assert front["width"].min() < 1.2 < 7.5 < front["width"].max()
     assert front["verified"].all()
+
+
+def test_objectives_that_do_not_conflict_give_one_point():
+    assert list(rbdo.pareto(Bolt(), minimize=["mass", "diameter"], points=6)["diameter"]) == approx([12.42], rel=4e-3)
+
+
+def test_a_discrete_front_has_every_size_with_its_own_reliability():
+    front = rbdo.pareto(rod().replace({"d.step": 0.25}), "form", between=(0.9, 0.9999))
+    assert list(front["d"]) == [5.75, 6, 6.25, 6.5, 6.75, 7]
+    assert list(1 - front["reliability"]) == approx(list(tail((front["d"] - 5) / 0.5)))
+
+
+@pytest.mark.parametrize("wrap", [lambda function: function, rbdo.BlackBox])
+def test_a_change_behind_an_unrecordable_function_stops_a_resume(tmp_path, wrap):
+    class Settings:
+        factor = 1.0
+
+    def problem():
+        return rod().replace(limit_states={"g": wrap(lambda d, s: d - Settings.factor * math.fabs(s))})
+
+    for _ in range(2):
+        rbdo.sweep(problem(), {"beta": [2]}, "form", check=False, out=tmp_path / "t.csv")
+    Settings.factor = 1.1
+    with pytest.raises(InputError, match="problem changed"):
+        rbdo.sweep(problem(), {"beta": [2]}, "form", check=False, out=tmp_path / "t.csv")

@@ -104,7 +104,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="R",
         help="the range of reliability",
     )
-    add("pareto", "--points", type=int, default=40, help="the most designs on the front (40)")
+    add("pareto", "--points", type=int, default=40, help="the most designs on the front: 4 to 2000 (40)")
     add("pareto", "--generations", type=int, default=60, help="of NSGA-II (60)")
     add(runs, "--seed", type=int, default=0, help="for the random numbers (0)")
     add(runs, "--tolerance", type=float, help="for sampling: the 95%% interval's half-width, as a fraction of pf")
@@ -118,6 +118,7 @@ def parser() -> argparse.ArgumentParser:
     add(f"{runs} show", "--json", action="store_true", help="print strict JSON")
     add(f"{runs} show", "--report", metavar="FILE.html", help="write a self-contained report")
     add(single, "--save", metavar="FILE.json", help="save the result with its inputs")
-    add("sweep pareto", "--out", metavar="FILE.csv", help="write the table; a sweep resumes from it")
+    add("sweep", "--out", metavar="FILE.csv", help="keep each finished case; run again, the sweep resumes")
+    add("pareto", "--out", metavar="FILE.csv", help="write the table")
     add("sweep", "--restart", action="store_true", help="discard what --out holds")
     return top

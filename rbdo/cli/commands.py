@@ -12,8 +12,8 @@ from typing import Any
 from rbdo.cli.values import grid, settings
 from rbdo.components import COMPONENTS
 from rbdo.design.optimize import run_optimization
-from rbdo.errors import BadName, InputError
-from rbdo.files.measurements import read_cases
+from rbdo.errors import BadName, InputError, SolveError
+from rbdo.files.case_tables import read_cases
 from rbdo.files.problem_file import component_named, load
 from rbdo.files.saved import load_result, save
 from rbdo.files.templates import template
@@ -23,10 +23,10 @@ from rbdo.reliability.analyze import run_analysis
 from rbdo.reliability.methods import Method, Sampling, as_method
 from rbdo.reliability.results import ANSWERS, Analysis, plain
 from rbdo.studies.cases import as_cases
-from rbdo.studies.fronts import find_front
+from rbdo.studies.fronts import NO_FRONT, find_front
 from rbdo.studies.rows import Row, as_frame, csv_text
 from rbdo.studies.sweeps import Task, run_sweep, trouble
-from rbdo.writing import require_writable, write_whole
+from rbdo.writing import require_csv, require_writable, write_whole
 
 
 def _optimize(arguments: Namespace) -> int:
@@ -59,10 +59,13 @@ def _sweep(arguments: Namespace) -> int:
         arguments.check,
         arguments.sensitivity,
     )
+    if starts := [name for name in cases[0] if name in problem.design_variables and not arguments.analyze]:
+        terminal.warn([f"varying {starts[0]} moves only the optimiser's start; add --analyze to assess those designs."])
     with _cluster(arguments.scheduler) as client:
         rows = run_sweep(task, cases, arguments.workers, client, arguments.out, arguments.restart, None)
     _show_rows(rows, problem, arguments, list(cases[0]), varied=list(cases[0]), analysis=arguments.analyze)
-    return 0 if any(row["status"] in ANSWERS for row in rows) else 1
+    statuses = {row["status"] for row in rows}
+    return 2 if statuses == {"error"} else 0 if statuses & set(ANSWERS) else 1
 
 
 def _pareto(arguments: Namespace) -> int:
@@ -71,6 +74,9 @@ def _pareto(arguments: Namespace) -> int:
     )
     search = (arguments.between, arguments.points, arguments.generations, arguments.seed, arguments.check, False)
     front = find_front(_problem(arguments), _method(arguments), minimize, maximize, *search)
+    if not front.rows:
+        print(_json({"rows": []}) if arguments.json else "", end="")
+        raise SolveError(NO_FRONT)
     if arguments.out:
         write_whole(arguments.out, csv_text(front.rows))
     _show_rows(front.rows, front.problem, arguments, front.objectives, objectives=front.objectives)
@@ -109,7 +115,6 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
 
 def _problem(arguments: Namespace) -> Problem:
     name = arguments.problem
-    _require_outputs(arguments, [name, getattr(arguments, "cases", None)])
     if name in COMPONENTS or not (Path(name).suffix or Path(name).name != name or Path(name).is_file()):
         try:
             problem = component_named(name)()
@@ -117,6 +122,8 @@ def _problem(arguments: Namespace) -> Problem:
             raise InputError(f"there is no such file, and it is an {error}") from None
     else:
         problem = load(name, encoding=arguments.encoding)
+    data = [getattr(each, "_source", None) for each in problem.variables.values()]
+    _require_outputs(arguments, [name, getattr(arguments, "cases", None), *data])
     problem = problem.replace(({"published": True} if arguments.published else {}) | settings(arguments.set))
     limit = getattr(arguments, "most_reliable", None)
     return problem if limit is None else problem.most_reliable(limit)
@@ -127,7 +134,7 @@ def _require_outputs(arguments: Namespace, inputs: Sequence[str | None]) -> None
     taken = [Path(name).resolve() for name in inputs if name]
     for option in ("out", "report", "save"):
         if name := getattr(arguments, option, None):
-            if (path := require_writable(name).resolve()) in taken:
+            if (path := (require_csv if option == "out" else require_writable)(name).resolve()) in taken:
                 raise InputError(f"--{option} {name} would overwrite another file of this run: choose another name")
             taken.append(path)
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rbdo.errors import InputError
+from rbdo.files.case_tables import typed
 from rbdo.studies.cases import require_few_enough
 
 
@@ -21,19 +22,8 @@ def _assignments(option: str, stated: Sequence[str], form: str) -> dict[str, str
     return found
 
 
-def _value(text: str) -> Any:
-    """Return a number, true or false, a list, or else the text itself."""
-    text = text.strip()
-    if "," in text or text.startswith("["):
-        return [_value(part) for part in text.strip("[]").replace("[", "").split(",")]
-    try:
-        return float(text)
-    except ValueError:
-        return {"true": True, "false": False}.get(text.lower(), text)
-
-
 def settings(stated: Sequence[str]) -> dict[str, Any]:
-    return {name: _value(text) for name, text in _assignments("--set", stated, "NAME=VALUE").items()}
+    return {name: typed(text) for name, text in _assignments("--set", stated, "NAME=VALUE").items()}
 
 
 def grid(stated: Sequence[str]) -> dict[str, list[Any]]:
@@ -41,7 +31,7 @@ def grid(stated: Sequence[str]) -> dict[str, list[Any]]:
     return {
         name: _range(name, text)
         if ":" in text
-        else [_value(part) for part in re.findall(r"\[[^]]*\]|[^,\s][^,]*", text)]
+        else [typed(part) for part in re.findall(r"\[[^]]*\]|[^,\s][^,]*", text)]
         for name, text in assigned.items()
     }
 

@@ -27,7 +27,7 @@ from rbdo.reliability.caveats import emit
 from rbdo.reliability.check import note_misleading, note_missed_target, with_check
 from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.methods import Auto, Form, Method, MomentMethod, as_method
-from rbdo.reliability.results import Analysis
+from rbdo.reliability.results import ANSWERS, Analysis
 from rbdo.reliability.sensitivities.of_method import sensitivity_of
 
 SOLVERS: dict[str, Solver] = {kind.name: kind() for kind in (Slsqp, RandomDirection, Ga, De, Cmaes)}
@@ -231,10 +231,16 @@ class _Run:
             nearest = ", ".join(f"{name} = {value:.6g}" for name, value in zip(recording.inputs.designs, design))
             remedy = recording.problem.why_infeasible() or "Widen the bounds, or relax the target or a constraint."
             holding = f", held back by {', '.join(active)}" if active else ""
-            reached = f", with a reliability of {1 - system.pf:.6g}" if system.pf is not None else ""
+            word = "below" if system.is_floor else "of"
+            reached = f", with a reliability {word} {1 - system.pf:.6g}" if system.pf is not None else ""
             recording.note(
                 f"Infeasible: no design was found that meets {', '.join(violated)}{holding}. The nearest is {nearest}"
                 f"{reached}. {remedy}"
+            )
+        elif status in ANSWERS and (system.is_bound or (system.pf or 0.0) < 1e-9 * (recording.problem.pf or 0.0)):
+            recording.note(
+                "No limit state comes near its target, so reliability plays no part in this design. If that is a "
+                "surprise, check that each is above 0 when safe, and that the units agree."
             )
         elif status == NOT_CONVERGED and not self.on_target:
             recording.note(

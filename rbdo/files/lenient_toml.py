@@ -37,6 +37,8 @@ def parse_toml(text: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"line (\d+)", str(error))
         line = f": {text.split(chr(10))[int(place[1]) - 1].strip()[:120]}" if place else ""
+        if "\\" in line:
+            raise InputError(f"{error}{line}\nWrite a Windows path with / in place of \\.") from None
         raise InputError(
             f"{error}{line}\nIn a problem file each name is given once, text and formulas go in quotes, and decimals "
             "take a point, as in 0.5."

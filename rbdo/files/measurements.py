@@ -8,16 +8,15 @@ from typing import Any
 
 from rbdo.errors import InputError, finite, unknown
 from rbdo.files.numbers import as_numbers
-from rbdo.files.sheets import Line, Sheet, is_numeric, read_sheets
+from rbdo.files.sheets import Line, Sheet, is_numeric, read_sheets, without_unit
+from rbdo.files.summaries import refuse_summary_labels, unlabelled_summaries
 from rbdo.files.text import folded
 from rbdo.model.distributions import Distribution
 from rbdo.model.fitting import fitted
 from rbdo.writing import PathLike
 
-_SUMMARY = re.compile(
-    r"(grand |sub)?(total|sum|mean|average|avg|median|min(imum)?|max(imum)?|count|std\.? ?(dev)?|stdev|sd|"
-    r"standard deviation|summe|gesamt|mittelwert|moyenne|合计|总计|平均值?|均值|标准差)\.?:?"
-)
+_SPLIT = re.compile(r"\d{1,2},\d{3}(\.\d+)?")
+_MISSING = re.compile(r"n\W?a|nan|null|none|inf|#.*|[^/]*\d.*")  # text that stands for a value, and so is no unit
 
 
 def measured(
@@ -46,11 +45,14 @@ def measured(
     302.0
     """
     if isinstance(source, (str, os.PathLike)):
+        if column is not None and not isinstance(column, str):
+            raise InputError(f"column must be a heading, as text, not {column!r}")
         path = Path(source)
         sheets = read_sheets(path, sheet, encoding, column or "")
         try:
             values, notes = _column(sheets, column, decimal)
             variable = fitted(values, dist, [f"{path.name}: {note}" for note in notes])
+            variable._set(_source=path.resolve())
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
     else:
@@ -62,16 +64,15 @@ def measured(
 def _heading_places(sheet: Sheet, column: str) -> list[tuple[int, int]]:
     """Return where `column` heads some values, as positions of line and cell. A unit in brackets is overlooked."""
     wanted = folded(column)
-    for trimmed in (folded, lambda cell: re.sub(r"\s*[(\[].*[)\]]$", "", folded(cell))):
-        places: list[tuple[int, int]] = []
-        for row, line in enumerate(sheet.lines[:1000]):
-            if any(is_numeric(cell) for _, place in places for cell in line.cells[place : place + 1]):
-                break
-            # A title above the headings may repeat the name, so the last line before the numbers counts.
-            places = [(row, place) for place, cell in enumerate(line.cells) if trimmed(cell) == wanted] or places
-        if places:
-            return places
-    return []
+    places: list[tuple[int, int]] = []
+    for row, line in enumerate(sheet.lines[:1000]):
+        if any(is_numeric(cell) for _, place in places for cell in line.cells[place : place + 1]):
+            break
+        names = [folded(cell) for cell in line.cells]
+        names = names if wanted in names else list(map(without_unit, names))
+        # A title above the headings may repeat the name, so the last line before the numbers counts.
+        places = [(row, place) for place, name in enumerate(names) if name == wanted] or places
+    return places
 
 
 def _headings(sheet: Sheet) -> tuple[int, Line | None]:
@@ -108,46 +109,31 @@ def _locate(sheets: list[Sheet], column: str | None) -> tuple[Sheet, int, int]:
 
 def _column(sheets: list[Sheet], column: str | None, decimal: str | None) -> tuple[list[float], list[str]]:
     sheet, row, place = _locate(sheets, column)
-    headings = sheet.lines[row].cells if row >= 0 else []
-    cells, empty = [], []
-    for line in sheet.lines[row + 1 :]:
+    headings, lines = sheet.lines[row].cells if row >= 0 else [], sheet.lines[row + 1 :]
+    name = column or (str(headings[place]) if place < len(headings) else str(place + 1))
+    notes = []
+    if lines and _is_units(lines[0], place):
+        notes.append(f"line {lines[0].number} is taken for a line of units ({lines[0].cells[place]!r}).")
+        lines = lines[1:]
+    for line in lines:
         if headings and len(line.cells) > len(headings) and sheet.delimiter:
             raise InputError(
                 f"line {line.number} has {len(line.cells)} cells but there are {len(headings)} headings; if its "
-                "numbers have decimal commas, save it with semicolons between the columns"
+                "numbers have commas in them, save it with semicolons between the columns"
             )
-        if place >= len(line.cells) or line.cells[place] == "":
-            empty.append(line.number)
-            continue
-        if label := next(
-            (cell for cell in line.cells if isinstance(cell, str) and _SUMMARY.fullmatch(folded(cell))), None
-        ):
-            raise InputError(f"line {line.number} looks like a summary ({label!r}) and not a measurement: remove it")
-        cells.append((line.number, line.cells[place]))
-    name = column or (str(headings[place]) if place < len(headings) else str(place + 1))
-    values = as_numbers(sheet, cells, decimal, name)
-    gaps = [number for number in empty if cells and number < cells[-1][0]]
-    listed = ", ".join(map(str, gaps[:8])) + (", ..." if len(gaps) > 8 else "")
-    return values, [f"column '{name}' is empty in {len(gaps)} lines ({listed}), which are left out."] if gaps else []
+    filled = [line for line in lines if place < len(line.cells) and line.cells[place] != ""]
+    refuse_summary_labels(filled, place)
+    advice = 'write the column one way, and if need be say which by decimal = "," or decimal = "."'
+    values = as_numbers(sheet, [(line.number, line.cells[place]) for line in filled], decimal, name, advice)
+    numbers = [line.number for line in filled]
+    if gaps := sorted({line.number for line in lines if numbers and line.number < numbers[-1]} - set(numbers)):
+        listed = ", ".join(map(str, gaps[:8])) + (", ..." if len(gaps) > 8 else "")
+        notes.append(f"column '{name}' is empty in {len(gaps)} lines ({listed}), which are left out.")
+    if sheet.delimiter == "," and filled and all(_SPLIT.fullmatch(",".join(line.cells[place:])) for line in filled):
+        notes.append(f"column '{name}' and the next may be one number, split at a thousands comma: check the mean.")
+    return values, notes + unlabelled_summaries(numbers, values)
 
 
-def read_cases(path: PathLike, encoding: str | None = None) -> list[dict[str, Any]]:
-    """Return the rows of a table whose headings are the names to vary."""
-    sheet = read_sheets(Path(path), None, encoding, "")[0]
-    first, headings = _headings(sheet)
-    try:
-        if headings is None or first == len(sheet.lines):
-            raise InputError("it needs a line of names, and below it a line of values for each case")
-        lines, columns = sheet.lines[first:], {}
-        for line in lines:
-            if len(line.cells) != len(headings.cells) or "" in line.cells:
-                raise InputError(f"line {line.number} needs one value under each of its {len(headings.cells)} headings")
-        for place, name in enumerate(map(str, headings.cells)):
-            if name in columns:
-                raise InputError(f"more than one column is headed '{name}': remove one")
-            cells = [(line.number, line.cells[place]) for line in lines]
-            numeric = any(is_numeric(cell) for _, cell in cells)
-            columns[name] = as_numbers(sheet, cells, None, name) if numeric else [cell for _, cell in cells]
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return [dict(zip(columns, values)) for values in zip(*columns.values())]
+def _is_units(line: Line, place: int) -> bool:
+    cell = str(line.cells[place]) if place < len(line.cells) else ""
+    return not any(map(is_numeric, line.cells)) and 0 < len(cell) < 12 and not _MISSING.fullmatch(cell.lower())

@@ -29,7 +29,9 @@ def _evidence(cells: Iterable[Any]) -> set[str]:
     return {sign for each in readings if len(each) == 1 for sign in each}
 
 
-def as_numbers(sheet: Sheet, cells: list[tuple[int, Any]], decimal: str | None, column: str) -> list[float]:
+def as_numbers(
+    sheet: Sheet, cells: list[tuple[int, Any]], decimal: str | None, column: str, advice: str
+) -> list[float]:
     """Return a column's cells, each given with its line, as numbers. Nothing that is in doubt is guessed."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
@@ -41,15 +43,14 @@ def as_numbers(sheet: Sheet, cells: list[tuple[int, Any]], decimal: str | None, 
     for line, cell in cells:
         place = f"{'row' if sheet.name else 'line'} {line}, column '{column}'"
         if not is_numeric(cell) or (isinstance(cell, str) and not _readings(cell)):
-            raise InputError(f"{place}: {str(cell)[:40]!r} is not a number; correct it, or empty the cell")
+            raise InputError(f"{place}: {str(cell)[:40]!r} is not a number; correct it or remove it")
         if isinstance(cell, str):
             # Where nothing else tells, 1.234 is a decimal, except among the semicolons that go with decimal commas.
             plain = not signs and "," not in cell and (sheet.delimiter != ";" or "." not in cell)
             own = sign or ("." if plain or not re.search("[.,]", cell) else None)
             if own not in _readings(cell):
                 raise InputError(
-                    f"{place}: it is unclear whether the decimal sign in {cell!r} is a point or a comma; write the "
-                    'column one way, and if need be say which by decimal = "," or decimal = "."'
+                    f"{place}: it is unclear whether the decimal sign in {cell!r} is a point or a comma; {advice}"
                 )
             cell = re.sub(rf"[^-+\deE{own}]", "", cell.replace("−", "-")).replace(",", ".")
         if not math.isfinite(value := float(cell)):

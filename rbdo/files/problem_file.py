@@ -21,6 +21,7 @@ MOST_BYTES = 4 * 2**20
 _PLAIN = ("title", "reliability", "beta", "pf", "system", "published")
 _TABLES = ("variables", "correlations", "define", "limit_states", "constraints", "units", "options")
 _KEYS = ("format", "component", "minimize", "maximize", *_PLAIN, *_TABLES)
+_WHOLE = {"dist", "bounds", "choices", "data"}  # an entry with none of these only changes a default
 _SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
 
 
@@ -80,6 +81,8 @@ def _problem(document: dict[str, Any], folder: Path, notes: list[str]) -> Proble
     units = dict(tables["units"])
     for name, stated in tables["variables"].items():
         with _naming(f"variables.{name}"):
+            if part and name not in defaults and isinstance(stated, Mapping) and not _WHOLE & set(map(folded, stated)):
+                raise unknown("variable of this component", name, defaults)
             variables[name], unit = variable_from(stated, defaults.get(name), folder)
         units |= {name: unit} if unit else {}
         if is_number(stated) and stated and scatter_of(defaults.get(name, 0.0)):
@@ -91,11 +94,13 @@ def _problem(document: dict[str, Any], folder: Path, notes: list[str]) -> Proble
     labelled = [*known, *settings["limit_states"], *settings["constraints"], "objective", *(part.units if part else ())]
     for name in units.keys() - set(labelled):
         raise InputError(f"units: {unknown('name', name, labelled)}")
-    if part is None:
-        return Problem(variables, notes=tuple(notes), **settings)
     formulas = [each for key in ("define", "limit_states", "constraints") for each in settings[key].values()]
     formulas += [settings[goal] for goal in ("minimize", "maximize") if goal in settings]
     used = {name for each in formulas for name in getattr(each, "names", ())}
+    for name in (variables.keys() - used) & set(_PLAIN):
+        raise InputError(f"variables.{name}: nothing uses it; if it is the problem's {name}, move it above [variables]")
+    if part is None:
+        return Problem(variables, notes=tuple(notes), **settings)
     for name in variables.keys() - defaults.keys() - used:
         raise InputError(f"variables: {unknown('variable of this component', name, [*defaults, *part._arguments])}")
     problem = part.replace(settings, variables=variables)

@@ -33,6 +33,10 @@ def is_numeric(cell: Any) -> bool:
     return bool(NUMBER_LIKE.fullmatch(cell)) if isinstance(cell, str) else type(cell) in (int, float)
 
 
+def without_unit(heading: str) -> str:
+    return re.sub(r"\s*[(\[].*[)\]]$", "", heading)
+
+
 def read_sheets(path: Path, sheet: str | None, encoding: str | None, expected: str) -> list[Sheet]:
     """Return the file's tables. `expected` is a column's name, which helps to tell a legacy encoding."""
     data = read_bytes(path, MOST_BYTES)
@@ -57,10 +61,16 @@ def _line(number: int, cells: Any) -> Line:
 
 def _split(lines: list[str], delimiter: str) -> list[Line]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows, last = [], 0
     try:
-        return [line for cells in reader if (line := _line(reader.line_num, cells)).cells]
+        for cells in reader:
+            swallowed = (part for cell in cells for text in cell.split("\n")[1:] for part in text.split(delimiter))
+            if reader.line_num > last + 1 and any(is_numeric(part.strip()) for part in swallowed):
+                raise InputError(f"line {last + 1} opens a quote that swallows the values below it: remove it")
+            rows.append(_line(last := reader.line_num, cells))
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}; is a quote left open?") from None
+    return [row for row in rows if row.cells]
 
 
 def _from_text(text: str) -> Sheet:
@@ -76,12 +86,18 @@ def _delimiter(lines: list[str]) -> str:
     """Return the sign between columns. A comma may be a decimal one, so it counts only if the heading has one."""
     for delimiter in (";", "\t", "|"):
         rows = _split(lines, delimiter)
-        if sum(delimiter in lines[row.number - 1] and any(map(is_numeric, row.cells)) for row in rows) > 1:
+        split = [row for row in rows if delimiter in lines[row.number - 1]]
+        if sum(any(map(is_numeric, row.cells)) for row in split) > 1 or len(split) > max(1, len(rows) - 2):
             return delimiter
     rows = _split(lines, ",")
     first = next((position for position, row in enumerate(rows) if all(map(is_numeric, row.cells))), 0)
     whole = [row.cells[0] for row in _split(lines, _NO_DELIMITER)][first:]
     one_column = all(is_numeric(cell) and " " not in cell.partition(",")[2] for cell in whole)
+    if first and one_column and re.fullmatch(r"[^,]+, [^,]+", lines[rows[first - 1].number - 1]):
+        raise InputError(
+            f"it is unclear whether the comma in {whole[0]!r} is a decimal one, as the heading has a comma too: "
+            "take the comma, or the space after it, out of the heading"
+        )
     return _NO_DELIMITER if one_column and (not first or len(rows[first - 1].cells) == 1) else ","
 
 

@@ -30,7 +30,7 @@ def variable_from(stated: Any, default: Variable | None, folder: Path) -> tuple[
     if isinstance(default, Design) and not fields.keys() & {"mean", "lower", "upper"}:
         unbounded = "choices" in fields and "bounds" not in fields
         return default.replace(**({"lower": None, "upper": None} if unbounded else {}), **fields), unit
-    if isinstance(default, Distribution) and "dist" not in fields and not is_design:
+    if isinstance(default, Distribution) and not is_design and not fields.keys() >= {"dist", "mean"}:
         return default.replace(**fields), unit
     return _design(fields) if is_design else _distribution(fields), unit
 

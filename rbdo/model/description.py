@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import sys
 import types
 from typing import Any
 
@@ -10,6 +11,7 @@ from rbdo.derivatives.symbol import Symbol
 from rbdo.model.formula import Formula
 from rbdo.model.problem import Problem
 from rbdo.model.recording import Recording
+from rbdo.model.traced import traced
 
 
 def describe(problem: Problem) -> dict[str, Any]:
@@ -61,7 +63,18 @@ def fingerprint(problem: Problem) -> str:
     numbers = [stated[part] for part in ("variables", "correlations", "goal", "pf", "system", "published")]
     names = [list(table) for table in (recording.quantities, recording.constraints, recording.limit_states)]
     whole = [numbers, names, sorted(recording.equalities), listing, list(map(operand, outputs))]
+    if recording.opaque and not recording.boxes:  # what code and names do not show, values may
+        whole.append([f"{value:.9g}" for point in traced(problem).probes(outputs) for value in point])
     return hashlib.sha256(json.dumps(whole).encode()).hexdigest()
+
+
+def _names_in(code: types.CodeType) -> list[str]:
+    inner = [name for each in code.co_consts if isinstance(each, types.CodeType) for name in _names_in(each)]
+    return [*code.co_names, *inner]
+
+
+def _is_users(value: Any) -> bool:
+    return str(getattr(value, "__module__", "")).partition(".")[0] not in {*sys.stdlib_module_names, "numpy", "scipy"}
 
 
 def _behaviour(value: Any, depth: int = 0) -> Any:
@@ -71,8 +84,10 @@ def _behaviour(value: Any, depth: int = 0) -> Any:
     if isinstance(value, types.CodeType):
         return [value.co_code.hex(), value.co_names, [_behaviour(each, depth + 1) for each in value.co_consts]]
     if isinstance(value, types.FunctionType):
-        seen = [value.__globals__.get(name) for name in value.__code__.co_names]
-        seen += [cell.cell_contents for cell in value.__closure__ or ()]
+        names = _names_in(value.__code__)
+        seen = [*map(value.__globals__.get, names), *(cell.cell_contents for cell in value.__closure__ or ())]
+        holders = [each for each in seen if isinstance(each, (types.ModuleType, type))]
+        seen += [each for holder in holders for name in names if _is_users(each := vars(holder).get(name))]
         return [_behaviour(each, depth + 1) for each in (value.__code__, value.__defaults__, *seen)]
     if isinstance(value, types.MethodType):
         return [_behaviour(value.__func__, depth + 1), _behaviour(value.__self__, depth + 1)]

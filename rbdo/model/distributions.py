@@ -52,6 +52,7 @@ class Distribution(Frozen):
     mean: float
     std: float
     repeats: float
+    _source: Any = None  # the file that they were in
     _given: dict[str, Any]
     _shape: tuple[float, ...] = ()
 
@@ -81,19 +82,21 @@ class Distribution(Frozen):
         """The kurtosis of a single value; 3 for a normal variable."""
         return self._higher_moments(self.cov)[1]
 
-    def replace(self, **fields: Any) -> Self:
-        """Return a copy with other values for some fields.
+    def replace(self, **fields: Any) -> "Distribution":
+        """Return a copy with other values for some fields. `dist` names another distribution.
 
         >>> Normal(300, 25).replace(cov=0.1).std
         30.0
         """
+        if (name := fields.pop("dist", self.name)) != self.name:
+            return self._as_other(name, fields)
         for field in fields:
             if field not in self.fields:
                 raise unknown(f"field of a {self.name} variable", field, self.fields)
         displaced = {_ALTERNATIVES.get(field) for field in fields}
         copy = self._rebuilt({k: v for k, v in self._given.items() if k not in displaced} | fields)
         if self.fit:
-            copy._set(fit=self.fit, notes=self.notes)
+            copy._set(fit=self.fit, notes=self.notes, _source=self._source)
         return copy
 
     def from_normal(self, z: Value) -> Value:
@@ -111,6 +114,13 @@ class Distribution(Frozen):
     def to_dict(self) -> dict[str, Any]:
         """Return the variable as a problem file states it."""
         return {"dist": self.name, **self._given}
+
+    def _as_other(self, name: Any, fields: dict[str, Any]) -> "Distribution":
+        if not isinstance(name, str) or name not in DISTRIBUTIONS:
+            raise unknown("dist", name, DISTRIBUTIONS)
+        shape = {"skewness": self.skewness, "kurtosis": self.kurtosis} if name == "moments" else {}
+        kept = {field: value for field, value in self._given.items() if field in Distribution.fields}
+        return DISTRIBUTIONS[name](**kept, **shape).replace(**fields)
 
     def _rebuilt(self, given: dict[str, Any]) -> Self:
         return type(self)(**given)

@@ -13,6 +13,7 @@ from rbdo.model.distributions import DISTRIBUTIONS, Distribution, Exponential, M
 
 _CANDIDATES = ("normal", "lognormal", "gumbel", "weibull", "gamma")
 _REPLICATES = 399
+_OUTLYING = 10  # interquartile ranges from the median
 _MOST_TESTED = 5_000
 
 
@@ -53,6 +54,10 @@ def fitted(values: Sequence[float] | Array, dist: str = "moments", notes: Sequen
             f"{len(sample)} values are too few to support {what} (about {enough} are needed); even the deviation is "
             f"known only to ±{doubt:.0%}, and no interval on pf includes that."
         )
+    lower, middle, upper = np.quantile(sample, [0.25, 0.5, 0.75])
+    farthest = max(sample[0], sample[-1], key=lambda value: abs(value - middle))
+    if abs(farthest - middle) > _OUTLYING * (upper - lower) > 0:
+        warnings.append(f"the value {farthest:g} lies far from the others, about {middle:g}: is it a measurement?")
     if fit.p_value < 0.05:
         warnings.append(f"a {fit.dist} distribution fits its {fit.values} values poorly (p = {fit.p_value:.2g}).")
     variable._set(fit=fit, notes=tuple(warnings))
@@ -93,8 +98,10 @@ def _quality(variable: Distribution, sample: Array) -> Fit:
     grid = np.linspace(-6, 6, 1201)
     others = np.interp(scores, grid, variable.from_normal(grid))
     if not isinstance(variable, Uniform | Exponential):  # each sample is judged by its own mean and deviation too
-        standard = (others - others.mean(axis=1, keepdims=True)) / others.std(axis=1, ddof=1, keepdims=True)
+        spreads = np.maximum(others.std(axis=1, ddof=1, keepdims=True), 1e-9 * variable.std)
+        standard = (others - others.mean(axis=1, keepdims=True)) / spreads
         others = variable.mean + variable.std * standard
     misfit = float(_misfit(chances))
     p_value = (1 + np.count_nonzero(_misfit(_chances(variable, others)) >= misfit)) / (_REPLICATES + 1)
+    p_value = min(p_value, special.kolmogorov(distance * math.sqrt(count)))  # a bound that no fit can excuse
     return Fit(variable.name, count, distance, misfit, float(p_value))

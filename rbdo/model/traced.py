@@ -91,7 +91,7 @@ class Traced:
         left, right = recorded.args
         return right - left if recorded.op.startswith("less") else left - right
 
-    def _probes(self, expressions: Sequence[Value]) -> list[list[float]]:
+    def probes(self, expressions: Sequence[Value]) -> list[list[float]]:
         """Return `expressions` at the means, and at a few fixed points about them."""
         shifts = np.random.default_rng(0).uniform(-1, 1, (_PROBES, len(self.inputs.means)))
         shifts[0] = 0
@@ -111,7 +111,7 @@ class Traced:
         """Raise `Unrecordable` unless the recording gives what the function itself gives."""
         if self.boxes:
             return  # probing would spend their calls
-        for replayed, *point in self._probes([recorded, *(self._known[each] for each in formula.names)]):
+        for replayed, *point in self.probes([recorded, *(self._known[each] for each in formula.names)]):
             try:
                 with np.errstate(all="ignore"):
                     direct = float(np.asarray(formula.function(*point)).item())
@@ -146,7 +146,7 @@ class Traced:
         guarded, scales = self._guarded(label, formula), self._scales(formula)
         if not self.boxes:
             faults = dict(self.faults)
-            points = self._probes([self._known[each] for each in formula.names])
+            points = self.probes([self._known[each] for each in formula.names])
             with np.errstate(all="ignore"):
                 guarded.try_arrays(points)
                 follows = autograd_follows(guarded, scales, points)

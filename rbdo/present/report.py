@@ -16,7 +16,7 @@ from rbdo.errors import InputError
 from rbdo.model.recording import Recording
 from rbdo.model.tables import Table, number, probability
 from rbdo.present import plot
-from rbdo.present.plot.style import SIZE
+from rbdo.present.plot.style import SIZE, with_unit
 from rbdo.present.terminal import cell
 from rbdo.reliability.analyze import run_analysis
 from rbdo.reliability.check import ALLOWANCE
@@ -39,10 +39,10 @@ def write_report(subject: Any, path: PathLike) -> None:
     """
     if isinstance(subject, Analysis):
         inputs, body = subject.inputs, _of_result(subject)
-    elif "inputs" in getattr(subject, "attrs", ()):
+    elif "inputs" in getattr(subject, "attrs", ()) and {"status", "reason", "warnings"} <= set(subject.columns):
         inputs, body = subject.attrs["inputs"], _of_table(subject)
     else:
-        raise InputError("write_report takes a result, or the table that sweep, pareto or load_curve returned")
+        raise InputError("write_report takes a result, or the whole table that sweep, pareto or load_curve returned")
     title = escape(inputs["title"] or "Reliability report")
     style = files(__package__).joinpath("report.css").read_text(encoding="utf-8")
     write_whole(
@@ -142,8 +142,10 @@ def _of_table(table: Any) -> str:
     wanted += ["result.beta", "beta", "result.pf", "pf", "check_pf", "verified", "active"]
     names = [name for name in dict.fromkeys(wanted) if name in table and table[name].notna().any()]
     shown = [inputs["objective_name"] if name == "objective" else name for name in names]
-    headings = [f"{name} ({attrs['units'][name]})" if name in attrs["units"] else name for name in shown]
-    listed = Table(headings, [[cell(row[name]) for name in names] for row in rows[:_MOST_ROWS]])
+    headings = [with_unit(name, attrs["units"]).replace("_", "_\u200b") for name in shown]
+    listed = Table(
+        headings, [[cell(row[name], 4 if "pf" in name else 7) for name in names] for row in rows[:_MOST_ROWS]]
+    )
     notes = [row["reason"] or row["warnings"] for row in rows][:20]
     notes += [f"Only the first {_MOST_ROWS:,} of {len(rows):,} rows are listed."] * (len(rows) > _MOST_ROWS)
     draw = (
@@ -155,7 +157,12 @@ def _of_table(table: Any) -> str:
         f'<p class="verdict unchecked">{count} of {len(rows)} rows have an answer, and {verified} are verified.</p>\n'
     )
     figure = _figure("The rows that have an answer.", draw, table)
-    return summary + _warnings(notes) + _section("Plot", figure) + _section("Results", _tables([listed]))
+    return (
+        summary
+        + _warnings(notes)
+        + _section("Plot", figure)
+        + f'<div class="wide">{_section("Results", _tables([listed]))}</div>'
+    )
 
 
 def _inputs(inputs: Mapping[str, Any]) -> str:

@@ -32,10 +32,10 @@ def catalogue() -> str:
     )
 
 
-def cell(value: Any) -> str:
+def cell(value: Any, digits: int = 7) -> str:
     if value is None or value != value:
         return ""
-    return number(value, digits=7) if isinstance(value, float) else str(value)
+    return number(value, digits=digits) if isinstance(value, float) else str(value)
 
 
 def overview(rows: Sequence[Row], problem: Problem, leading: Sequence[str]) -> Table:

@@ -15,6 +15,8 @@ def caveats(recording: Recording, method: Method, design: Sequence[float], sampl
     problem, scatters = recording.problem, recording.inputs.scatters
     used = recording.kept("used", lambda: recording.used_by(list(recording.limit_states.values())))
     notes = [*problem.notes, *recording.notes]
+    if problem.pf is not None and problem.pf > 0.5:
+        notes.append(f"The target lets {problem.pf:.1%} of parts fail; reliability is the share that survives.")
     if problem.published:
         notes.append(_published(method))
     notes += [f"{name}: {note}" for name in used for note in scatters[name].distribution.notes]

@@ -37,6 +37,11 @@ class Estimate:
         return bool(self.pf) and self.interval == (0.0, self.pf)
 
     @property
+    def is_floor(self) -> bool:
+        """Every sample failed, so pf is a lower bound."""
+        return self.pf != 1 and self.interval == (self.pf, 1.0)
+
+    @property
     def design_point(self) -> Mapping[str, float] | None:
         """The most likely failure, in the variables' own units."""
         return self.design_points[0] if self.design_points else None

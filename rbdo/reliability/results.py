@@ -194,6 +194,8 @@ class Analysis(Shown):
         def cells(each: Estimate | None) -> list[str]:
             if each is None:
                 return [""]
+            if each.is_floor:
+                return [f"> {each.pf:.4g}"]
             if each.is_bound:
                 return [f"< {probability(each.pf).lstrip('< ')}"]
             interval = " (95%: {} to {})".format(*map(probability, each.interval)) if each.interval else ""
@@ -204,7 +206,12 @@ class Analysis(Shown):
             estimates["(all in series)"] = Estimate(self.pf, self.beta, self.interval, check=self.check)
         separate = self.check is not None and self.check.pf != self.pf
         rows = [
-            [name, "> " * each.is_bound + number(each.beta, digits=5), *cells(each), *cells(each.check) * separate]
+            [
+                name,
+                "> " * each.is_bound + "< " * each.is_floor + number(each.beta, digits=5),
+                *cells(each),
+                *cells(each.check) * separate,
+            ]
             for name, each in estimates.items()
         ]
         if (target := self.inputs["pf"]) is not None and rows:

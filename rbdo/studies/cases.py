@@ -11,6 +11,7 @@ from rbdo.errors import BadName, InputError
 from rbdo.model.problem import Problem
 
 MOST_CASES = 1_000_000
+LABEL = "case"  # a column that only names its row
 Case = dict[str, Any]
 
 
@@ -43,7 +44,8 @@ def as_cases(problem: Problem, given: Any) -> list[Case]:
         raise InputError('a sweep needs cases: a grid such as {"beta": [3, 4]}, a DataFrame, or a list of mappings')
     cases = [{name: v.item() if isinstance(v, np.generic) else v for name, v in case.items()} for case in cases]
     for name in dict.fromkeys(itertools.chain(*cases)):
-        _require_known(problem, name, cases)
+        if name != LABEL:
+            _require_known(problem, name, cases)
     return cases
 
 

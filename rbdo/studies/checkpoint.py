@@ -6,7 +6,7 @@ from typing import IO, Any, NamedTuple
 from rbdo.errors import InputError
 from rbdo.studies.rows import Row, columns_of, csv_lines, csv_text
 from rbdo.version import __version__
-from rbdo.writing import PathLike, require_writable, write_whole
+from rbdo.writing import PathLike, require_csv, write_whole
 
 FORMAT = 1
 
@@ -20,7 +20,7 @@ class Checkpoint:
     """Keeps each finished case at once. `identity` names what must not change for the sweep to resume."""
 
     def __init__(self, out: PathLike, identity: dict[str, Any], restart: bool) -> None:
-        self.out = require_writable(out)
+        self.out = require_csv(out)
         self.path = self.out.with_name(self.out.name + ".checkpoint")
         heading = {"format": FORMAT, "version": __version__, **identity}
         self.finished = {} if restart else self._read(identity)

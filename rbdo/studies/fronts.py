@@ -1,5 +1,6 @@
 """Trade-off fronts: spread by pymoo's NSGA-II, and then made exact and checked point by point."""
 
+import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -16,7 +17,6 @@ from rbdo.model.formula import Formula, as_formula
 from rbdo.model.problem import Problem
 from rbdo.model.recording import Recording
 from rbdo.reliability.assess import prepared
-from rbdo.reliability.estimate import tail
 from rbdo.reliability.methods import Method, MomentMethod, SecondMoment, as_method
 from rbdo.reliability.results import ANSWERS
 from rbdo.studies.rows import Row, as_frame, result_row
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 RELIABILITY = "reliability"
+NO_FRONT = "No design on the front is feasible: optimise the problem once to see what stands in the way."
 Objectives = str | Sequence[str] | Mapping[str, Any] | None
 
 
@@ -65,6 +66,8 @@ def pareto(
     (True, True)
     """
     front = find_front(problem, method, minimize, maximize, between, points, generations, seed, check, published)
+    if not front.rows:
+        raise SolveError(NO_FRONT)
     if note := trouble(front.rows):
         warnings.warn(note, RbdoWarning, stacklevel=2)
     return as_frame(front.rows, front.problem, objectives=front.objectives)
@@ -95,18 +98,38 @@ def find_front(
     )
     method = checked_choices(problem, as_method(method), "slsqp", check)[0]
     designs, scores = _evolved(problem, method, signs, span, int(points), whole("generations", generations), seed)
-    rows = []
-    for design, score in zip(designs, scores):
+    # Each objective's own optimum is an end of the front, and all of it where the objectives do not conflict.
+    ends = [problem.replace({"minimize" if signs[name] > 0 else "maximize": name}) for name in (first, *others)]
+    starts: list[tuple[Problem, Any]] = [(end, None) for end in ends]
+    for design, score in _evened(designs, scores, int(points) - len(ends)):
         reached = dict(zip(signs, score.tolist()))
         held = {f"{name} (held)": _no_worse(name, signs[name], reached[name]) for name in others}
-        case = {RELIABILITY: 1 - tail(-reached[RELIABILITY])} if span else {}
-        start = dict(zip(problem.design_variables, design.tolist()))
-        result = run_optimization(problem.replace(case, constraints=held), method, "slsqp", start, seed, check)
+        target = {"beta": -reached[RELIABILITY]} if span else {}
+        starts.append((problem.replace(target, constraints=held), dict(zip(problem.design_variables, design.tolist()))))
+    rows = []
+    for case, start in starts:
+        result = run_optimization(case, method, "slsqp", start, seed, check)
         if result.status in ANSWERS:
-            rows.append(result_row(case, result))
-    if not rows:
-        raise SolveError("No design on the front is feasible: optimise the problem once to see what stands in the way.")
-    return Front(_undominated(rows, signs), problem, list(signs))
+            pf = result.pf if problem.system else max(each.pf or 0.0 for each in result.limit_states.values())
+            rows.append(result_row({RELIABILITY: 1 - (pf or 0.0)} if span else {}, result))
+    return Front(_undominated(rows, signs) if rows else [], problem, list(signs))
+
+
+def _evened(designs: Array, scores: Array, count: int) -> list[tuple[Array, Array]]:
+    """Return `count` designs and their costs: the distinct ones, and then the middles of the widest gaps."""
+    if not len(scores):
+        return []
+    scale = np.where(np.ptp(scores, axis=0) > 0, np.ptp(scores, axis=0), 1.0)
+    _, distinct = np.unique(np.round(scores / scale, 3), axis=0, return_index=True)
+    chain = [(designs[each], scores[each]) for each in distinct]
+    while len(chain) != count and len(chain) > 1:
+        gaps = [np.linalg.norm((b[1] - a[1]) / scale) for a, b in itertools.pairwise(chain)]
+        if len(chain) > count:
+            del chain[int(np.argmin(gaps))]
+        else:
+            a, b = chain[(widest := int(np.argmax(gaps))) : widest + 2]
+            chain.insert(widest + 1, ((a[0] + b[0]) / 2, (a[1] + b[1]) / 2))
+    return chain
 
 
 def _with_objectives(problem: Problem, minimize: Objectives, maximize: Objectives) -> tuple[Problem, dict[str, float]]:

@@ -19,7 +19,7 @@ from rbdo.reliability.analyze import run_analysis
 from rbdo.reliability.assess import prepared
 from rbdo.reliability.methods import Method, as_method
 from rbdo.reliability.results import ANSWERS
-from rbdo.studies.cases import Case, as_cases
+from rbdo.studies.cases import LABEL, Case, as_cases
 from rbdo.studies.checkpoint import Checkpoint, Finished
 from rbdo.studies.rows import Row, as_frame, case_cells, failure_row, result_row
 from rbdo.writing import PathLike
@@ -98,7 +98,7 @@ class Task:
     def _finish(self, case: Case, start: dict[str, float] | None) -> Finished:
         options = (self.seed, self.check, self.sensitivity)
         try:
-            problem = self.problem.replace(case)
+            problem = self.problem.replace({name: value for name, value in case.items() if name != LABEL})
             if self.analyze:
                 return Finished(result_row(case, run_analysis(problem, self.method, None, *options)), None)
             result = run_optimization(problem, self.method, self.solver, start, *options)

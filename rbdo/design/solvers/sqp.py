@@ -87,7 +87,14 @@ def _by_core(scaled: _Scaled, lower: Array, upper: Array, accuracy: float, itera
     slsqp = scipy.optimize._slsqplib.slsqp
     values, jacobian = scaled.first_values, scaled.first_jacobian
     n, m, equalities = len(lower), len(values) - 1, scaled.equalities
-    state = _FRESH_STATE | {"acc": accuracy, "tol": 10 * accuracy, "itermax": iterations, "m": m, "meq": equalities, "n": n}
+    state = _FRESH_STATE | {
+        "acc": accuracy,
+        "tol": 10 * accuracy,
+        "itermax": iterations,
+        "m": m,
+        "meq": equalities,
+        "n": n,
+    }
     work = np.zeros(2 * (11 * n * n + 3 * m * n + m * m + 9 * m + 38 * n + 28))  # twice the most that it needs
     indices, multipliers = np.zeros(m + 2 * n + 2, dtype=np.int32), np.zeros(m + 2 * n + 2)
     y, gradient, normals, rows = np.zeros(n), np.zeros(n), np.zeros((max(m, 1), n), order="F"), np.zeros(max(m, 1))

@@ -29,7 +29,7 @@ def convergence(*results: Optimum, ax: Axes | None = None) -> Axes:
     'mass (kg)'
     """
     if not results or not all(isinstance(each, Optimum) for each in results):
-        raise InputError("convergence takes one or more results of optimize")
+        raise InputError("convergence takes results of optimize, as in convergence(first, second)")
     ax, inputs = axes(ax), results[0].inputs
     lines = [
         ax.plot(np.arange(1, len(each.history) + 1), each.history, marker=".", markersize=4)[0] for each in results

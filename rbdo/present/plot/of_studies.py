@@ -26,6 +26,7 @@ def sweep(table: "pd.DataFrame", x: str | None = None, y: str | None = None, *, 
     >>> sweep(rbdo.sweep(rbdo.components.Bolt(), {"strength.std": [9, 12]})).get_xlabel()
     'strength.std (MPa)'
     """
+    _position(table, "status")
     varied = list(table.attrs.get("varied") or table.columns[: _position(table, "status")])
     x, y = x or varied[0], y or ("pf" if table.attrs.get("analysis") else "objective")
     shown = _answered(table, x, y)
@@ -52,6 +53,7 @@ def front(table: "pd.DataFrame", x: str | None = None, y: str | None = None, *, 
     >>> front(rbdo.pareto(rbdo.components.Bolt(), points=6, generations=3)).get_ylabel()
     'mass (kg)'
     """
+    _position(table, "status")
     objectives = list(table.attrs.get("objectives", ()))
     spare = [name for name in objectives if name not in (x, y)]
     if len(spare) < (x is None) + (y is None):
@@ -76,6 +78,7 @@ def load_curve(table: "pd.DataFrame", y: str = "pf", *, ax: Axes | None = None) 
     >>> load_curve(rbdo.load_curve(rbdo.components.Bolt(), [1, 10], "form")).get_xlabel()
     'number of loads'
     """
+    _position(table, "repeats")
     names = [name for name in table.columns if name == y or name.startswith(f"{y}.")] or [y]
     shown, ax = _answered(table, "repeats", names[0]).sort_values("repeats"), axes(ax)
     entries = []
@@ -95,6 +98,8 @@ def load_curve(table: "pd.DataFrame", y: str = "pf", *, ax: Axes | None = None) 
 
 
 def _position(table: "pd.DataFrame", column: str) -> int:
+    if not hasattr(table, "columns"):
+        raise InputError("this plot takes the DataFrame that sweep, pareto or load_curve returns")
     if column not in table.columns:
         raise unknown("column", column, map(str, table.columns))
     return list(table.columns).index(column)

@@ -121,6 +121,8 @@ def _note_shortfall(space: Space, system: Estimate, effort: Effort) -> None:
     low, high = system.interval
     if system.is_bound:
         space.recording.note(f"No failure was seen, so pf = {high:.3g} is an upper bound and not an estimate.")
+    elif system.is_floor:
+        space.recording.note(f"Every sample failed, so pf = {low:.6g} is a lower bound and not an estimate.")
     elif not system.converged:
         space.recording.note(
             f"Sampling stopped before its interval was within {effort.tolerance:.0%}: pf lies between {low:.3g} and "
