@@ -45,6 +45,23 @@ def one_analysis(name, problem):
     compare(f"{name}, one FORM analysis", lambda: rbdo.analyze(problem, "form", check=False).beta, theirs, 1e-4)
 
 
+def varied(spring):
+    """A sweep of a distribution's field, for which a component is built again for each case."""
+    deviations = np.linspace(25, 50, 200)
+    peers = [Peer(spring.replace({"strength.std": each})) for each in deviations]
+
+    def theirs():
+        found = [(None, None)]
+        for peer in peers:
+            found.append(peer.optimum("second-moment", start=found[-1][1]))
+        return [objective for objective, _ in found[1:]]
+
+    def ours():
+        return rbdo.sweep(spring, {"strength.std": deviations}, "second-moment", check=False)["objective"]
+
+    compare("the same, over `strength.std`", ours, theirs, 2e-4, least=3)
+
+
 def sweeps(spring):
     peer, betas = Peer(spring), np.linspace(2, 4.5, 200)
 
@@ -61,9 +78,10 @@ def sweeps(spring):
         return rbdo.sweep(spring, {"beta": betas}, progress=False, **options)["objective"]
 
     quick = partial(ours, method="second-moment", check=False)
-    compare("sweep of 200 optima, `second-moment`", quick, partial(theirs, "second-moment", False), 2e-4, least=3)
+    compare("sweep of 200 targets, `second-moment`", quick, partial(theirs, "second-moment", False), 2e-4, least=3)
+    varied(spring)
     # auto aims a little below the target pf, which costs up to 1.5% of mass.
-    compare("sweep of 200 optima, `auto` with its checks", ours, partial(theirs, "form", True), 0.02, least=3)
+    compare("sweep of 200 targets, `auto` with its checks", ours, partial(theirs, "form", True), 0.02, least=3)
 
 
 def monte_carlo(spring):

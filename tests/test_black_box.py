@@ -41,9 +41,19 @@ def test_auto_verifies_within_the_budget():
     assert len(seen) < 8000
 
 
-def test_a_program_that_prints_six_digits():
-    problem, _ = boxed(lambda d, r, s: float(f"{r * d:.6g}") - s)
-    assert index_at(rbdo.optimize(problem, "form", check=False).design["d"]) == approx(3, abs=5e-3)
+@pytest.mark.parametrize("digits", [6, 5, 4, 3])
+def test_a_program_that_rounds_its_output(digits):
+    def rounded(d, r, s):
+        return r - float(f"{s / d:.{digits}g}")
+
+    result = rbdo.optimize(boxed(rounded)[0], "form", check=False, on_failure="return")
+    if digits > 3:  # with three, a refusal that names the cause is all that can be asked
+        assert (result.status, index_at(result.design["d"])) == ("optimal", approx(3, abs=0.01))
+    assert says(result, "more digits") == (digits < 5)
+    for d in (2.7, 2.93, 3.1) if digits > 4 else ():
+        for method in ("sorm", "second-moment"):
+            exact = rbdo.analyze(boxed(lambda d, r, s: r - s / d)[0], method, at={"d": d})
+            assert rbdo.analyze(boxed(rounded)[0], method, at={"d": d}).beta == approx(exact.beta, abs=0.02)
 
 
 @pytest.mark.parametrize("budget", [1, 7, 60, 400])

@@ -184,3 +184,24 @@ def test_problems_and_results_can_be_pickled(problem):
     restored = pickle.loads(pickle.dumps(result))
     assert restored == result
     assert rbdo.optimize(copy.deepcopy(restored.problem), "second-moment", check=False) == result
+
+
+class Preloaded(Problem):
+    def __init__(self, load=Normal(10, 1), **changes):
+        preload = 0.5 * load.mean
+        margins = {"g": lambda d, load: d - load - preload}
+        super().__init__(
+            {"d": Design(1, 99), "load": load}, minimize="d", limit_states=margins, beta=3, changes=changes
+        )
+
+
+def test_what_a_subclass_derives_from_an_argument_follows_a_change_of_its_field():
+    table = rbdo.sweep(Preloaded().replace({"load.std": 2}), {"load.mean": [10, 10, 10, 20, 10]}, "form")
+    assert list(table["d"]) == approx([21, 21, 21, 36, 21])
+    with pytest.raises(InputError, match="by replace"):
+        Preloaded(**{"load.mean": 20})
+
+
+def test_a_comparison_that_cannot_be_recorded_is_refused_with_its_cause():
+    with pytest.raises(InputError, match="True or False.*math.exp"):
+        rbdo.analyze(Problem(ABC, limit_states={"g": "a"}, constraints={"c": lambda a: math.exp(a) <= 9}))

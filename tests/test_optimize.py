@@ -12,8 +12,12 @@ from scipy import optimize, stats
 import rbdo
 from rbdo import Design, Form, Gumbel, Lognormal, Normal, SolveError
 from rbdo.components import COMPONENTS, Bolt, CoilSpring, CoilTubeSpring, TorqueShaft
+from rbdo.design.formulations.by_moments import ByMoments
+from rbdo.design.optimality import judge
 from rbdo.design.solvers import sqp
 from rbdo.files.expressions import parse
+from rbdo.model.recording import Recording
+from rbdo.reliability.methods import METHODS
 
 TUBE_VOLUME = 18876.43
 LOAD = Normal(5, 0.5)
@@ -303,3 +307,41 @@ def test_a_discrete_system_is_checked_and_one_size_less_would_fail():
     result = rbdo.optimize(TorqueShaft().replace({"diameter.step": 0.5}))
     assert result.verified
     assert rbdo.analyze(TorqueShaft(), at={"diameter": result.design["diameter"] - 0.5}).interval[0] > 1e-3
+
+
+@pytest.mark.parametrize("method", ["second-moment", "form"])
+@pytest.mark.parametrize(
+    "constraints", [["h == 2*b", "h/b == 2"], ["h == 2*b", "h/b <= 2"], ["h >= 2*b", "h/b <= 2"], ["h^2 == 4*b^2"]]
+)
+def test_redundant_constraints_cannot_fake_an_optimum(method, constraints):
+    variables = {"b": Design(1, 60), "h": Design(2, 150), "s": Normal(500, 100)}
+    result = quickly(stated(variables, "b * h - s", minimize="b * h^2", constraints=constraints, beta=3), method)
+    assert (result.status, result.design) == ("optimal", approx({"b": 20, "h": 40}))
+
+
+def test_a_point_on_a_curved_equality_is_not_optimal_for_being_on_it():
+    variables = {"a": Design(0, 9), "b": Design(0, 9), "u": UNIT}
+    problem = stated(variables, "99 - u", minimize="a + b", constraints=["a * b == 4"], beta=3)
+    program = ByMoments(Recording(problem), METHODS["mean-value"]).program_for({"g1": 3.0})
+    assert [judge(program, np.array(x)).status for x in ([1.0, 4.0], [2.0, 2.0])] == ["not-converged", "optimal"]
+
+
+def test_auto_corrects_the_most_reliable_design_too():
+    variables = {f"x{n}": rbdo.Uniform(lower=0, upper=1) for n in range(6)} | {
+        "d": Design(4, 5.9),
+        "t": Normal(6.5, 0.3),
+    }
+    result = rbdo.optimize(stated(variables, "d - x0 - x1 - x2 - x3 - x4 - x5", "t - d", maximize="reliability"))
+
+    def exact(d):
+        return (6 - d) ** 6 / 720 + tail((6.5 - d) / 0.3)
+
+    assert exact(result.design["d"]) == approx(optimize.minimize_scalar(exact, bounds=(5, 5.9)).fun, rel=0.04)
+
+
+@pytest.mark.parametrize("solver", ["slsqp", *SEARCHES])
+def test_a_wavy_limit_state_is_not_called_infeasible(solver):
+    variables = {"x": Design(0, 3.7, 2.5, std=0.1), "y": Design(0, 4, 2.5, std=0.1)}
+    margins = ("-x * sin(4*x) - 1.1 * y * sin(2*y)", "x + y - 3")
+    result = quickly(stated(variables, *margins, minimize="(x - 3.7)^2 + (y - 4)^2", beta=2), "form", solver)
+    assert result.objective == approx(1.3038, rel=2e-3)  # Lee and Jung's problem; the figure is from a grid search

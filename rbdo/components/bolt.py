@@ -52,7 +52,9 @@ class Bolt(Problem):
             limit_states={"shear": lambda strength, stress: strength - stress},
             reliability=0.999,
             units=units(
-                mm="diameter length", MPa="strength stress shear", N="load", mm3="volume", kg_mm3="density", kg="mass"
+                mm="diameter length",
+                MPa="strength stress shear",
+                N="load",
             ),
             changes=changes,
         )

@@ -90,9 +90,6 @@ class CoilSpring(Problem):
                 Hz="load_frequency frequency resonance",
                 N_per_mm="min_rate rate",
                 N="max_load",
-                mm3="volume",
-                kg_mm3="density",
-                kg="mass",
             ),
             changes=changes,
         )

@@ -15,9 +15,10 @@ Ranges = Mapping[str, tuple[float, float]]
 
 
 def units(**names_by_unit: str) -> dict[str, str]:
-    """Return units by name, from space-separated names by unit."""
-    spelt = {"kg_mm3": "kg/mm³", "mm3": "mm³", "N_mm": "N·mm", "N_per_mm": "N/mm"}
-    return {name: spelt.get(unit, unit) for unit, names in names_by_unit.items() for name in names.split()}
+    """Return units by name, from space-separated names by unit, with those of every part's mass."""
+    spelt = {"N_mm": "N·mm", "N_per_mm": "N/mm"}
+    own = {name: spelt.get(unit, unit) for unit, names in names_by_unit.items() for name in names.split()}
+    return own | {"volume": "mm³", "density": "kg/mm³", "mass": "kg"}
 
 
 def wrinkling_stress(elastic_modulus: Value, wall: Value, diameter: Value) -> Value:

@@ -65,9 +65,6 @@ class Flange(Problem):
                 mm="bolt_circle hub_diameter thickness outer_diameter bolts_outside_hub bolts_inside_rim",
                 MPa="strength stress bending",
                 N="load",
-                mm3="volume",
-                kg_mm3="density",
-                kg="mass",
             ),
             changes=changes,
         )

@@ -1,7 +1,7 @@
 """A multi-leaf spring, simply supported and loaded at its centre (Liu, Lin, Zhang and Wen)."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from scipy import special
@@ -44,21 +44,17 @@ class LeafSpring(Problem):
         groups = _groups(leaves, ratios)
         self._cubes = cubes = sum(count * ratio**3 for count, ratio in groups)
         stack = sum(count * ratio for count, ratio in groups)
+        scatter = scatter_of(thickness)
+        cov = (thickness.cov or 0.0) if isinstance(thickness, Design) else 0.0
+        std = scatter.std if scatter and not cov else 0.0
 
-        def deviation(mean: Value) -> Value:
-            variable, scatter = self.variables["thickness"], scatter_of(self.variables["thickness"])
-            return (
-                variable.cov * mean
-                if isinstance(variable, Design) and variable.cov
-                else scatter.std
-                if scatter
-                else 0.0
-            )
+        def of_group(ratio: float, factor: float, offset: float) -> Callable[[Value], Value]:
+            return lambda thickness: ratio * (factor * thickness + offset)
 
-        sizes: dict[str, Any] = {}
+        sizes = {}
         for number, (_, ratio) in enumerate(groups, 1):
-            sizes[f"thickness_{number}"] = lambda thickness, _ratio=ratio: _ratio * thickness
-            sizes[f"thickness_{number}_std"] = lambda thickness, _ratio=ratio: _ratio * deviation(thickness)
+            sizes[f"thickness_{number}"] = of_group(ratio, 1.0, 0.0)
+            sizes[f"thickness_{number}_std"] = of_group(ratio, cov, std)
         super().__init__(
             title="Leaf spring",
             variables={
@@ -82,17 +78,9 @@ class LeafSpring(Problem):
                 mm=" ".join(["span width thickness", *sizes]),
                 MPa="strength stress bending",
                 N="load",
-                mm3="volume",
-                kg_mm3="density",
-                kg="mass",
             ),
             changes=changes,
         )
-
-    def replace(self, changes: Any = None, /, **more: Any) -> "LeafSpring":
-        # The groups' deviations read this spring's own thickness, so a variation is always built afresh.
-        leaves = self._call[1].get("leaves", (2, 6, 4))
-        return super().replace({"leaves": leaves, **(changes or {})}, **more)
 
     def validate(self, ranges: Ranges) -> None:
         require_positive(ranges)

@@ -79,9 +79,6 @@ class TorsionBar(Problem):
                 mm="outer_diameter inner_diameter length min_wall wall",
                 MPa="strength elastic_modulus stress shear wrinkling",
                 N_mm="torque",
-                mm3="volume",
-                kg_mm3="density",
-                kg="mass",
             ),
             changes=changes,
         )

@@ -11,6 +11,7 @@ from typing import Any
 import autograd
 import numpy as np
 
+from rbdo.derivatives.noise import relative_noise, step_for
 from rbdo.derivatives.symbol import External, Value
 
 _STENCILS = {
@@ -26,7 +27,7 @@ class Differenced(External):
     """A function of floats or arrays, with partial derivatives by central differences.
 
     `scales` holds a typical size for each argument, or None to use the argument's own size. `step` is relative
-    to that size; by default it suits a function that is exact to rounding.
+    to that size, and grows with measured noise; by default it suits a function that is exact to rounding.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class Differenced(External):
         by: tuple[int, ...] = (),
     ) -> None:
         self.function, self.scales, self.step, self.by = function, scales, step, by
+        self.noise = 0.0
         self._family: dict[tuple[int, ...], Differenced] = {by: self}
 
     def partial(self, position: int) -> External:
@@ -46,12 +48,19 @@ class Differenced(External):
             self._family[by]._family = self._family
         return self._family[by]
 
+    def measure_noise(self, point: Sequence[float]) -> float:
+        """Find the function's relative noise near `point`, and from now on take steps that rise above it."""
+        sizes = [scale or abs(value) or 1.0 for scale, value in zip(self.scales, point)]
+        self.noise = relative_noise(self.function, point, sizes, self.step or _STEP_FOR_ORDER[3])
+        return self.noise
+
     def evaluate(self, *args: Value) -> Value:
         with np.errstate(all="ignore"):
             return self._difference(args) if self.by else self.function(*args)
 
     def _difference(self, args: Sequence[Value]) -> Value:
-        relative = self.step or _STEP_FOR_ORDER[len(self.by)]
+        order = len(self.by)
+        relative = step_for(order, self.step, self._family[()].noise) if self.step else _STEP_FOR_ORDER[order]
         orders = Counter(self.by)
         widths = {i: relative * (self.scales[i] or np.where(args[i] == 0, 1.0, np.abs(args[i]))) for i in orders}
 

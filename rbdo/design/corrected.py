@@ -15,7 +15,7 @@ from rbdo.design.formulations.by_samples import BySamples
 from rbdo.design.formulations.formulation import SYSTEM, Answer, Formulation
 from rbdo.design.formulations.performance_measure import PerformanceMeasure
 from rbdo.design.formulations.reliability_index import ReliabilityIndex
-from rbdo.design.named import by_form, targets_of
+from rbdo.design.named import targets_of
 from rbdo.design.optimality import FEASIBLE, INFEASIBLE, NOT_CONVERGED
 from rbdo.design.solvers.slsqp import Slsqp
 from rbdo.design.solvers.solver import Solver
@@ -23,10 +23,9 @@ from rbdo.model.black_box import BudgetSpent
 from rbdo.model.recording import Recording
 from rbdo.reliability.check import is_verified
 from rbdo.reliability.estimate import Estimate, index
-from rbdo.reliability.methods import Auto, Form, SecondMoment
+from rbdo.reliability.methods import Auto, SecondMoment
 from rbdo.reliability.moments import lacking_moments
 from rbdo.reliability.sampling.common import generator
-from rbdo.reliability.sampling.mixture import Mixture
 from rbdo.reliability.sampling.simulate import Simulation, effort_for, simulate
 from rbdo.reliability.space import Space
 
@@ -73,11 +72,7 @@ def simulate_design(recording: Recording, method: Auto, x: Array, seed: int, att
 
 
 def corrected(recording: Recording, method: Auto, solver: Solver, start: Array, seed: int) -> Corrected:
-    if recording.problem.goal != "reliability":
-        return _Correction(recording, method, solver, seed).run(start)
-    answer = by_form(recording, Form(), solver, start, seed, thorough=True).answer
-    simulation = simulate_design(recording, method, answer.solution.x, seed)
-    return Corrected(answer, simulation, simulation.outcome.system.converged)
+    return _Correction(recording, method, solver, seed).run(start)
 
 
 class _Correction:
@@ -126,7 +121,6 @@ class _Correction:
             best = min(good, key=lambda each: each.answer.solution.merit)
             if self.discrete:
                 return best
-            self.recording.note("The design has more to spare than auto aims for, so a lighter one may exist.")
             return best._replace(answer=best.answer.with_status(FEASIBLE))
         last = tried[-1]
         infeasible = last.answer.solution.status == INFEASIBLE
@@ -189,7 +183,8 @@ class _Correction:
         """Change the rows or their targets for the next solve, and tell whether there was anything to change."""
         if self._wants_samples(answer, simulation):
             space = Space(self.recording, answer.solution.x.tolist())
-            self._restart(BySamples(space, *self._mixtures(simulation), generator(self.seed, 4, self.draws)))
+            rng = generator(self.seed, 4, self.draws)
+            self._restart(BySamples(space, simulation, self.by_points.points, self.target, rng))
             self.solver = Slsqp(restarts=1)  # each evaluation is a simulation, too costly for a search
             self.draws += 1
             return True
@@ -204,20 +199,6 @@ class _Correction:
             self.asked[name] = now.formulated + min(max((self.aim - now.simulated) / rate, -2.0), 2.0)
         self.previous |= levels
         return bool(levels)
-
-    def _mixtures(self, simulation: Simulation) -> tuple[list[Mixture], list[int]]:
-        """Return where to sample each limit state, and how much: about its failures, and its worst points."""
-        mixtures, counts = [], []
-        most = 6_000 if self.recording.opaque else 30_000
-        estimates = simulation.outcome.modes.values()
-        for points, proposal, estimate in zip(self.by_points.points, simulation.proposals, estimates):
-            mixture = Mixture.around([each.u for each in points])
-            near = (estimate.pf or 0.0) > 1e-3 * self.target
-            if near and proposal and proposal.mixture:
-                mixture = proposal.mixture.blended(mixture, 0.2)
-            mixtures.append(mixture)
-            counts.append(most if near or any(each.margin < 0.5 * each.steepness for each in points) else most // 10)
-        return mixtures, counts
 
 
 def _same(a: Array, b: Array) -> bool:

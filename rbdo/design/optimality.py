@@ -69,9 +69,10 @@ def judge(program: Program, x: Array, near: float = 0.0, jacobian: Array | None 
     normals = _normals(scaled, active, equalities, sides)
     weights, balanced = np.zeros(normals.shape[1]), not norms[0]
     if normals.size and norms[0]:
-        weights = _nonnegative_fit(normals, scaled[0] / norms[0]) * norms[0]
+        weights = _modest_fit(normals, scaled[0] / norms[0], 1e4) * norms[0]
         # Each variable is judged on its own, so that a large one cannot hide a small one's slope.
         residual, forces = np.abs(normals @ weights - scaled[0]), np.abs(normals) @ weights + np.abs(scaled[0])
+        forces = np.minimum(forces, 10 * norms[0])
         balanced = bool((residual <= max(1e-5, 100 * program.precision) * forces + 1e-13 * norms[0]).all())
     stationary = defined and balanced or near < 1e-3 and _stationary_nearby(program, x, active, equalities, sides)
     multipliers = dict(zip(active, weights.tolist()))
@@ -109,6 +110,17 @@ def _normals(scaled: Array, active: list[int], equalities: list[int], sides: lis
     return normals.T
 
 
+def _modest_fit(matrix: Array, wanted: Array, most: float) -> Array:
+    """Return the nonnegative weights that best give `wanted`, kept to about `most`.
+
+    Two nearly opposite normals, as redundant constraints have, could otherwise balance anything with huge weights.
+    """
+    weights = _nonnegative_fit(matrix, wanted)
+    if weights.max() <= most:
+        return weights
+    return _nonnegative_fit(np.vstack([matrix, np.eye(len(weights)) / most]), np.r_[wanted, np.zeros(len(weights))])
+
+
 def _nonnegative_fit(matrix: Array, wanted: Array) -> Array:
     try:
         return nnls(matrix, wanted, maxiter=50 * matrix.shape[1])[0]
@@ -136,7 +148,7 @@ def _stationary_nearby(
     normals = np.hstack([_normals(each, active, equalities, sides) for each in around])
     # A blend of the objective's gradients, with weights that sum to 1, must lie in the cone of the normals.
     matrix = np.vstack([np.hstack([slopes, -normals]), np.r_[np.ones(len(around)), np.zeros(normals.shape[1])]])
-    weights = _nonnegative_fit(matrix, np.r_[np.zeros(len(x)), 1.0])
+    weights = _modest_fit(matrix, np.r_[np.zeros(len(x)), 1.0], 100.0)
     residual, forces = np.abs(matrix @ weights), np.abs(matrix) @ weights
-    allowed = max(1e-4, 100 * program.precision) * forces[:-1] + 1e-12
+    allowed = max(1e-4, 100 * program.precision) * np.minimum(forces[:-1], 10) + 1e-12
     return bool(residual[-1] > 0.9 and (residual[:-1] <= allowed).all())

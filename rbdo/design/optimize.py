@@ -9,8 +9,9 @@ import numpy as np
 from rbdo.derivatives.replay import Array
 from rbdo.design.corrected import corrected, second_moment_optimum, simulate_design
 from rbdo.design.formulations.formulation import Answer
+from rbdo.design.most_reliable import most_reliable
 from rbdo.design.named import Found, by_form, by_moment_method
-from rbdo.design.optimality import INFEASIBLE, NOT_CONVERGED
+from rbdo.design.optimality import FEASIBLE, INFEASIBLE, NOT_CONVERGED
 from rbdo.design.results import Optimum
 from rbdo.design.solvers.evolution import Cmaes, De, Ga
 from rbdo.design.solvers.random_direction import RandomDirection
@@ -114,6 +115,7 @@ def run_optimization(
     slopes = None
     try:
         run.start_objective = recording.require_finite(run.x.tolist()).objective
+        recording.measure_noise(run.x.tolist())
         if solver_name in recording.problem.own_solvers:
             run.x = np.array(design_at(recording, recording.problem.closed_form(solver_name)))
         run.solve(solver, check)
@@ -164,7 +166,8 @@ class _Run:
         if baseline is not None:
             self.x = baseline.solution.x
             self.baseline = recording.nominal(self.x.tolist()).objective
-        answer, simulation, self.on_target = corrected(recording, method, solver, self.x, self.seed)
+        correct = most_reliable if recording.problem.goal == "reliability" else corrected
+        answer, simulation, self.on_target = correct(recording, method, solver, self.x, self.seed)
         self.answer = answer._replace(history=(baseline.history if baseline else []) + answer.history)
         self.x, self.estimator = answer.solution.x, simulation.estimator
         self.outcome = with_check(simulation.outcome, simulation.outcome)
@@ -188,6 +191,10 @@ class _Run:
             if answer.solution.is_answer and self.outcome.system.pf is None:
                 status = NOT_CONVERGED
         self._explain(status, violated, savings, design)
+        if status == FEASIBLE and "slsqp" in solver_name:
+            recording.note(
+                "The design meets its requirements, but is not shown to be the best: a better one may exist."
+            )
         fields = result_fields(recording, self.method, design, nominal, self.outcome, self.seed)
         if problem.goal == "reliability" and self.outcome.system.pf is not None:
             fields["objective"] = 1 - self.outcome.system.pf
@@ -230,6 +237,8 @@ class _Run:
         if status == INFEASIBLE:
             nearest = ", ".join(f"{name} = {value:.6g}" for name, value in zip(recording.inputs.designs, design))
             remedy = recording.problem.why_infeasible() or "Widen the bounds, or relax the target or a constraint."
+            if not isinstance(self.method, Auto) and not set(violated) <= recording.constraints.keys():
+                remedy += f" That is by {self.method.name}, an approximation; the method auto may find a design."
             holding = f", held back by {', '.join(active)}" if active else ""
             word = "below" if system.is_floor else "of"
             reached = f", with a reliability {word} {1 - system.pf:.6g}" if system.pf is not None else ""

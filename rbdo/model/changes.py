@@ -6,6 +6,7 @@ from typing import Any
 from rbdo.errors import BadName, InputError, is_number, unknown
 from rbdo.model.dependence import as_pairs
 from rbdo.model.distributions import Distribution
+from rbdo.model.scipy_variable import is_scipy_distribution
 from rbdo.model.variables import Design, as_variable
 
 TARGETS = ("reliability", "beta", "pf")
@@ -41,7 +42,8 @@ def changed_statement(statement: dict[str, Any], changes: Mapping[str, Any], als
             raise unknown("name", head, dict.fromkeys([*variables, *also, *SETTINGS]))
     for name, changed in fields.items():  # together, as one bound or moment may be valid only beside the other
         variable = _with_fields(name, as_variable(name, variables[name]), changed)
-        variables = new["variables"] = {**variables, name: variable}
+        if variable != variables[name]:
+            variables = new["variables"] = {**variables, name: variable}
     return new
 
 
@@ -55,6 +57,17 @@ def changed_variable(name: str, old: Any, value: Any) -> Any:
             f"and {name}.std = 0 as well if you do want a constant"
         )
     return value
+
+
+def with_changed_fields(arguments: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of `arguments` that are variables and have a field among `changes`, with it changed."""
+    fields: dict[str, dict[str, Any]] = {}
+    for name, value in changes.items():
+        head, _, field = name.partition(".")
+        given = arguments.get(head)
+        if field and (isinstance(given, (Design, Distribution)) or is_scipy_distribution(given)):
+            fields.setdefault(head, {})[field] = value
+    return {name: _with_fields(name, as_variable(name, arguments[name]), each) for name, each in fields.items()}
 
 
 def displaced_by(change: str, arguments: Collection[str]) -> bool:

@@ -39,7 +39,7 @@ def describe(problem: Problem) -> dict[str, Any]:
 
 def _options(problem: Problem) -> dict[str, str]:
     """Return a subclass's arguments that are not variables, such as a count of leaves, as text."""
-    given = problem._arguments | dict(zip(problem._arguments, problem._call[0])) | problem._call[1]
+    given = problem._given
     return {
         name: repr(given[name])[:200] for name in problem._arguments if name not in (*problem.variables, "published")
     }

@@ -8,11 +8,12 @@ from typing import Any, ClassVar, Self
 from scipy import special
 
 from rbdo.errors import InputError, finite, flag, unknown
-from rbdo.model.changes import SETTINGS, TARGETS, changed_statement, changed_variable, displaced_by
+from rbdo.model.changes import SETTINGS, TARGETS, changed_statement, changed_variable, displaced_by, with_changed_fields
 from rbdo.model.dependence import Pair, checked_correlations
 from rbdo.model.formula import Formula, as_formula
 from rbdo.model.frozen import Frozen, FrozenDict
 from rbdo.model.inputs import Inputs
+from rbdo.model.purity import all_twins
 from rbdo.model.variables import Design, Variable, as_variable
 
 MOST_VARIABLES = 5_000
@@ -111,6 +112,9 @@ class Problem(Frozen):
     ) -> None:
         for name in misspelt:
             raise unknown("argument of Problem", name, SETTINGS)
+        for name in changes or ():
+            if (head := name.partition(".")[0]) != name and head in self._arguments:
+                raise InputError(f"{name}: give {head} itself to {type(self).__name__}, or change its field by replace")
         statement = {
             "variables": variables,
             "minimize": minimize,
@@ -150,9 +154,13 @@ class Problem(Frozen):
         changes = {**(changes or {}), **more}
         arguments, rest = self._split(changes)
         history = [{k: v for k, v in step.items() if not displaced_by(k, arguments)} for step in self._changes]
+        # A field of one of the subclass's arguments may shape what it builds, so it goes through the constructor too.
+        arguments |= with_changed_fields(self._given | arguments, rest) if self._arguments else {}
         if arguments:
             args, kwargs = self._call
             problem = type(self)(**(dict(zip(self._arguments, args)) | kwargs | arguments))
+            if list(problem.variables) == list(self.variables) and all_twins(problem._formulas, self._formulas):
+                problem._set(_shared=self._shared)
             replayed = [*history, rest]
         else:
             problem = object.__new__(type(self))
@@ -209,6 +217,16 @@ class Problem(Frozen):
             return "reliability" if self.goal else "objective"
         return self.objective.names[0] if self.objective.names == (self.objective.text,) else "objective"
 
+    @property
+    def _given(self) -> dict[str, Any]:
+        """The subclass's own arguments, as it was called."""
+        return self._arguments | dict(zip(self._arguments, self._call[0])) | self._call[1]
+
+    @property
+    def _formulas(self) -> dict[tuple[str, str], Formula]:
+        formulas = {(table, name): each for table in _FORMULAS for name, each in getattr(self, table).items()}
+        return formulas | ({(self.goal or "", ""): self.objective} if self.objective else {})
+
     def _split(self, changes: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Divide changes into the subclass's own arguments, which may shape all it builds, and the rest."""
         parameters = self._arguments
@@ -228,11 +246,9 @@ class Problem(Frozen):
 
     def _passed_through(self, name: str) -> bool:
         """Tell whether the subclass's argument `name` is the variable of that name, as opposed to a number in it."""
-        parameters = self._arguments
-        if name not in parameters or name not in self.variables:
+        if name not in self._arguments or name not in self.variables:
             return False
-        given = (parameters | dict(zip(parameters, self._call[0])) | self._call[1])[name]
-        return isinstance(self.variables[name], float) or not isinstance(given, (int, float))
+        return isinstance(self.variables[name], float) or not isinstance(self._given[name], (int, float))
 
     def _state(self, statement: dict[str, Any]) -> None:
         """Check the statement and take it on. What a variation shares with its origin is not checked again."""
@@ -246,7 +262,7 @@ class Problem(Frozen):
             correlations = FrozenDict(checked_correlations(statement["correlations"] or {}, variables))
             self._set(variables=variables, correlations=correlations, _inputs=Inputs(variables, correlations))
         if changed(*_FORMULAS, "minimize", "maximize") or list(self.variables) != list(old["variables"] if old else ()):
-            self._set(**_formulas(statement, self.variables), _shared={})
+            self._set(**_checked_formulas(statement, self.variables), _shared={})
         if changed("units"):
             self._set(units=FrozenDict({name: str(unit) for name, unit in _table(statement, "units").items()}))
         self._set(
@@ -325,7 +341,7 @@ def _variables(given: Mapping[str, Any]) -> dict[str, Variable]:
     return {name: as_variable(name, value) for name, value in given.items()}
 
 
-def _formulas(statement: dict[str, Any], variables: Mapping[str, Variable]) -> dict[str, Any]:
+def _checked_formulas(statement: dict[str, Any], variables: Mapping[str, Variable]) -> dict[str, Any]:
     known: dict[str, Any] = dict(variables)
     tables: dict[str, dict[str, Formula]] = {table: {} for table in _FORMULAS}
     conditions: set[str] = set()

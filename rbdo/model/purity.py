@@ -2,10 +2,12 @@
 
 import dis
 import types
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+
+from rbdo.model.formula import Formula
 
 _CONSTANT = (int, float, str, type(None), np.ufunc, np.number)
 _LIBRARIES = ("math", "numpy", "autograd")
@@ -63,6 +65,32 @@ class Surroundings:
             elif instruction.opname.startswith("IMPORT") or (isinstance(name, str) and name in _IMPURE_IN_NUMPY):
                 return False
         return all(map(self._is_fixed, reached))
+
+
+def all_twins(these: Mapping[Any, Formula], those: Mapping[Any, Formula]) -> bool:
+    """Tell whether two sets of formulas are the same code over the same values, as two calls of a constructor make."""
+    pairs = zip(these.values(), those.values())
+    return list(these) == list(those) and all(
+        a.names == b.names and _twins(a.function, b.function, 5) for a, b in pairs
+    )
+
+
+def _twins(a: Any, b: Any, depth: int) -> bool:
+    if a is b:
+        return True
+    if type(a) is not types.FunctionType or type(b) is not types.FunctionType:
+        return type(a) is type(b) and type(a) in (int, float, str) and bool(a == b)
+    if a.__code__ is not b.__code__ or a.__globals__ is not b.__globals__ or a.__kwdefaults__ or not depth:
+        return False
+    if not (a.__closure__ or a.__defaults__ or b.__defaults__):
+        return True
+    try:
+        held = [
+            [*(each.__defaults__ or ()), *(cell.cell_contents for cell in each.__closure__ or ())] for each in (a, b)
+        ]
+        return all(_twins(x, y, depth - 1) for x, y in zip(*held, strict=True))
+    except ValueError:
+        return False
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:

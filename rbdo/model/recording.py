@@ -11,6 +11,7 @@ from rbdo.model.problem import Problem
 from rbdo.model.traced import label_of, traced
 
 T = TypeVar("T")
+_NOISY = 1e-5
 
 
 class Nominal(NamedTuple):
@@ -32,7 +33,8 @@ class Recording:
         self.limit_states, self.constraints = formulas.limit_states, formulas.constraints
         self.equalities, self.opaque, self.boxes = formulas.equalities, formulas.opaque, formulas.boxes
         self.notes, self.faults = dict.fromkeys(formulas.notes), formulas.faults
-        self._plain, self._kept = formulas.plain, formulas.kept
+        self._plain, self._kept, self._box_calls = formulas.plain, formulas.kept, formulas.box_calls
+        self.noise = 0.0  # the greatest of the black boxes, relative to their values
         self.last_design: list[float] = []  # the latest to have its reliability looked at
 
     def kept(self, label: Hashable, build: Callable[[], T]) -> T:
@@ -86,6 +88,17 @@ class Recording:
                 slack[name] += abs(margin - margins[name])
         gaps = {name: abs(margin) if name in self.equalities else -margin for name, margin in margins.items()}
         return [name for name, gap in gaps.items() if gap > slack[name] + 1e-14]
+
+    def measure_noise(self, design: Sequence[float]) -> None:
+        """Spend a few calls of each black box to set its difference steps."""
+        for label, call, args in self._box_calls:
+            noise = call.measure_noise(self._of_means(f"arguments of {label}", args)(self._means_at(design)))
+            self.noise = max(self.noise, noise)
+            if noise > _NOISY:
+                self.note(
+                    f"The values of {label} are noisy or rounded, by about {noise:.0e} of their size, so its "
+                    "derivatives and all that rests on them are rough. Have the program give more digits."
+                )
 
     def require_finite(self, design: Sequence[float]) -> Nominal:
         """Return the nominal values at `design`, or raise the error that names the formula that has none."""

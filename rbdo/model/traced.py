@@ -30,9 +30,7 @@ def traced(problem: Problem) -> "Traced":
     fresh = Traced(problem)
     shared["runs"] = runs = shared.get("runs", 0) + 1
     if runs > 1 and not fresh.opaque and shared.get("pure", True):  # for one run the survey is not worth its cost
-        tables = (problem.define, problem.limit_states, problem.constraints, problem.equalities)
-        formulas = [*(each for table in tables for each in table.values()), *filter(None, [problem.objective])]
-        surroundings = Surroundings(each.function for each in formulas)
+        surroundings = Surroundings(each.function for each in problem._formulas.values())
         shared["pure"] = surroundings.certain
         shared[structure] = (fresh, surroundings) if surroundings.certain else None
     return fresh
@@ -46,6 +44,7 @@ class Traced:
         self.notes: list[str] = []
         self.faults: dict[str, tuple[int, str]] = {}  # by function: how many, and the first
         self.boxes: dict[BlackBox, int] = {}  # with the calls each has had so far
+        self.box_calls: list[tuple[str, Differenced, list[Value]]] = []
         self.opaque = False
         self._known: dict[str, Value] = dict(self.inputs.symbols)
         self.quantities: dict[str, Value] = {}
@@ -68,7 +67,9 @@ class Traced:
         box = function.function if type(function) is ByKeyword else function
         if isinstance(box, BlackBox):
             self.boxes.setdefault(box, box.calls)
-            return Differenced(self._guarded(label_of(kind, name), formula), self._scales(formula), box.step)(*args)
+            call = Differenced(self._guarded(label_of(kind, name), formula), self._scales(formula), box.step)
+            self.box_calls.append((label_of(kind, name), call, args))
+            return call(*args)
         try:
             recorded = trace(function, args)
             identity = (getattr(function, "__code__", None), key(recorded))
@@ -150,6 +151,11 @@ class Traced:
             with np.errstate(all="ignore"):
                 guarded.try_arrays(points)
                 follows = autograd_follows(guarded, scales, points)
+            if any("True or False" in fault for _, fault in self.faults.values()):
+                raise InputError(
+                    f"{label} gives True or False and cannot be recorded ({cause}): write it with NumPy's functions, "
+                    "or return the difference of its two sides"
+                )
             self.faults = faults  # the probes are ours, and say nothing about the run
             if follows:
                 return PlainAutograd(guarded, scales)

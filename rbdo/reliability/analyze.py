@@ -14,7 +14,7 @@ from rbdo.reliability.caveats import emit
 from rbdo.reliability.check import note_misleading, with_check
 from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.form import by_form
-from rbdo.reliability.methods import Auto, Form, Method, MomentMethod, Sampling, as_method
+from rbdo.reliability.methods import Auto, Form, Method, MomentMethod, MonteCarlo, Sampling, Subset, as_method
 from rbdo.reliability.moments import by_moments
 from rbdo.reliability.results import Analysis, Sensitivity
 from rbdo.reliability.sampling.monte_carlo import Workers
@@ -117,6 +117,8 @@ def run_analysis(
     slopes, checking = None, 0
     try:
         nominal = recording.require_finite(design)
+        if recording.boxes and (sensitivity or not isinstance(method, MonteCarlo | Subset)):
+            recording.measure_noise(design)
         if isinstance(method, Sampling):
             outcome, estimator, _ = by_sampling(Space(recording, design), method, seed, pool, check)
         else:

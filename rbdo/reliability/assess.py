@@ -44,6 +44,9 @@ def result_fields(
     simulated = None
     if system.check is not None:
         simulated = Outcome({name: each.check for name, each in outcome.modes.items() if each.check}, system.check)
+    verified = is_verified(problem, simulated) if simulated else None
+    if verified and recording.boxes and system.check and not system.check.converged:
+        verified = False  # its samples were too few, and too little adapted, to trust their interval
     for name, value in (nominal.quantities | nominal.constraints).items():
         if not math.isfinite(value):
             recording.note(f"'{name}' is not finite at this design: it gives {value}.")
@@ -64,7 +67,7 @@ def result_fields(
         "mode_correlations": FrozenDict(correlations) if correlations else None,
         "limit_states": FrozenDict(outcome.modes),
         "check": system.check,
-        "verified": is_verified(problem, simulated) if simulated else None,
+        "verified": verified,
         "evaluations": recording.calls,
         "seed": seed,
         "warnings": caveats(recording, method, design, simulated is not None),

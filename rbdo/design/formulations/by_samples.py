@@ -16,7 +16,9 @@ from rbdo.design.formulations.formulation import Answer, Formulation, Targets
 from rbdo.design.program import Block, Row
 from rbdo.design.solvers.solver import Solver
 from rbdo.reliability.estimate import tail
+from rbdo.reliability.inverse_form import WorstPoint
 from rbdo.reliability.sampling.mixture import Component, Mixture
+from rbdo.reliability.sampling.simulate import Simulation
 from rbdo.reliability.space import Space
 
 _SMOOTHING = 0.08  # in deviations
@@ -25,12 +27,27 @@ _FARTHEST = 1e3
 
 
 class BySamples(Formulation):
-    """Draws `counts[k]` samples from `mixtures[k]` for limit state k, once, at the design of `space`."""
+    """Draws its samples once, at the design of `space`: about the failures that `simulation` saw where they are near
+    the level `pf`, and about each limit state's `worst` points."""
 
     def __init__(
-        self, space: Space, mixtures: Sequence[Mixture], counts: Sequence[int], rng: np.random.Generator
+        self,
+        space: Space,
+        simulation: Simulation,
+        worst: Sequence[list[WorstPoint]],
+        pf: float,
+        rng: np.random.Generator,
     ) -> None:
         super().__init__(space.recording)
+        mixtures, counts = [], []
+        most = 6_000 if space.recording.opaque else 30_000
+        for known, proposal, estimate in zip(worst, simulation.proposals, simulation.outcome.modes.values()):
+            mixture = Mixture.around([each.u for each in known])
+            near = (estimate.pf or 0.0) > 1e-3 * pf
+            mixtures.append(
+                proposal.mixture.blended(mixture, 0.2) if near and proposal and proposal.mixture else mixture
+            )
+            counts.append(most if near or any(each.margin < 0.5 * each.steepness for each in known) else most // 10)
         groups = [list(range(len(self.modes)))] if self.in_series else [[mode] for mode in range(len(self.modes))]
         everywhere = Mixture([Component(1.0, np.zeros(space.size))])
         self.blocks = []
@@ -44,9 +61,10 @@ class BySamples(Formulation):
     def solve(self, solver: Solver, targets: Targets, start: Array, seed: int) -> Answer:
         for name, block in zip(self.names, self.blocks):
             block.aim_at(targets[name])
-        program = self.program([self.plain, *self.blocks], 1e-6)
+            block.sign = -1.0 if self.most_reliable else 1.0
+        program = self.program([*self.blocks, self.plain] if self.most_reliable else [self.plain, *self.blocks], 1e-6)
         solution = solver.solve(program, start, seed)
-        rows = range(len(program.rows) - len(self.blocks), len(program.rows))
+        rows = range(len(program.rows) - len(self.blocks) * (not self.most_reliable), len(program.rows))
         return Answer(solution, program, dict.fromkeys(rows, 1.0), program.history)
 
 
@@ -55,7 +73,7 @@ class _Quantile(Block):
         self.rows = [Row(name)]
         self.space, self.modes, self.points, self.weights = space, modes, points, weights
         self.steepness = np.array([self._steepness(mode) for mode in modes])
-        self.pf = 0.0
+        self.pf, self.sign = 0.0, 1.0
         self._last: tuple[list[float], float, Array, Array] | None = None
 
     def aim_at(self, beta: float) -> None:
@@ -98,7 +116,7 @@ class _Quantile(Block):
         return float(level)
 
     def values(self, x: list[float]) -> list[float]:
-        return [self._at(x)[0] if self.modes else 1.0]
+        return [self.sign * self._at(x)[0] if self.modes else 1.0]
 
     def slopes(self, x: list[float]) -> list[float]:
         if not self.modes:
@@ -112,7 +130,7 @@ class _Quantile(Block):
             slopes = np.nan_to_num(self._by_design(space, mode, self.points[:, near]), nan=0, posinf=0, neginf=0)
             total += slopes @ (kernel / self.steepness[position, near])
             mass += kernel.sum()
-        return list(total / mass)
+        return list(self.sign * total / mass)
 
     @staticmethod
     def _by_design(space: Space, mode: int, points: Array) -> Array:

@@ -142,7 +142,9 @@ class Formulation:
     def program(self, blocks: Sequence[Block], precision: float = 1e-12) -> Program:
         recording, designs = self.recording, self.recording.inputs.designs.values()
         if recording.opaque:
-            precision = max(precision, *(0.2 * box.step for box in recording.boxes), 1e-7)
+            precision = max(
+                precision, *(0.2 * box.step for box in recording.boxes), min(30 * recording.noise, 3e-3), 1e-7
+            )
         if self.in_series and len(self.modes) > MOST_EXACT:
             precision = max(precision, 1e-5)
         lower, upper = np.array([each.lower for each in designs]), np.array([each.upper for each in designs])

@@ -7,6 +7,7 @@ from rbdo.design.formulations.by_design_points import ByDesignPoints
 from rbdo.design.formulations.formulation import Answer, Targets
 from rbdo.design.optimality import INFEASIBLE, NOT_CONVERGED, OPTIMAL, Solution
 from rbdo.design.program import Block, Row
+from rbdo.design.solvers.slsqp import Slsqp
 from rbdo.design.solvers.solver import Solver
 from rbdo.model.recording import Recording
 from rbdo.reliability.inverse_form import WorstPoint, worse_elsewhere, worst_point
@@ -27,7 +28,7 @@ class PerformanceMeasure(ByDesignPoints):
         self.in_series, self.names = False, self.modes
         self.nested = nested
         self.points: list[list[WorstPoint]] = [[] for _ in self.modes]
-        self.cuts: list[tuple[int, WorstPoint]] = []  # earlier points, which stop a discrete design from coming back
+        self.cuts: list[tuple[int, WorstPoint]] = []  # earlier points, which stop a design from coming back
 
     @property
     def settled(self) -> bool:
@@ -50,9 +51,13 @@ class PerformanceMeasure(ByDesignPoints):
                 blocks = [self.row_at(space, mode, point.u) for mode, point in tracked + self.cuts]
             program = self.program([self.plain, *blocks], 1e-7 if nested else 1e-12)
             solution = solver.solve(program, x, seed)
+            if solution.status == INFEASIBLE and cycles:  # the last cycle may have led into a dead end
+                solution = min(solution, solver.solve(program, start, seed), key=lambda each: each.merit)
             history += program.history
             first = len(program.rows) - len(blocks)
-            if program.discrete:
+            # SLSQP is upset by nearly equal rows, and a search by rows that change under it.
+            keeps_cuts = bool(program.discrete) or not isinstance(solver, Slsqp)
+            if keeps_cuts and not nested:
                 self.cuts += tracked
             x, cycles = solution.x, cycles + 1
             space, moved = self._follow(x, targets)
@@ -63,7 +68,7 @@ class PerformanceMeasure(ByDesignPoints):
                 if solution.status == INFEASIBLE or not self._found_more(space, targets):
                     return answer
                 last_gap = math.inf
-            elif (cycles >= _MOST_CYCLES or (cycles > 3 and gap > last_gap)) and not program.discrete:
+            elif (cycles >= _MOST_CYCLES or (cycles > 3 and gap > last_gap)) and not keeps_cuts:
                 if not self.settled:  # at a corner no loop will settle
                     return answer.with_status(NOT_CONVERGED)
                 nested = True
@@ -73,7 +78,9 @@ class PerformanceMeasure(ByDesignPoints):
                 return answer.with_status(NOT_CONVERGED)
 
     def _close_enough(self, solution: Solution) -> float:
-        return 1e-3 if self.recording.boxes else 3e-7 if solution.status == OPTIMAL else 2e-5
+        if self.recording.boxes:
+            return max(1e-3, 30 * self.recording.noise)
+        return 3e-7 if solution.status == OPTIMAL else 2e-5
 
     def _follow(self, x: Array, targets: Targets) -> tuple[Space, list[WorstPoint]]:
         """Move every worst point to where it lies for the design `x`, and return them before any are merged."""

@@ -24,8 +24,6 @@ class _Scaled:
 
     def __init__(self, program: Program, start: Array, sizes: Array) -> None:
         self.program, self.start, self.sizes = program, start, sizes
-        self.equalities = int(program.equality.sum())
-        self.order = np.r_[0, 1 + np.argsort(~program.equality, kind="stable")] if self.equalities else slice(None)
         self.x, self.raw_jacobian = start, program.jacobian(start)
         self.jacobian_at = start
         self.near_lower, self.near_upper = program.lower + 1e-13 * sizes, program.upper - 1e-13 * sizes
@@ -38,7 +36,25 @@ class _Scaled:
         self.scales = 1 / norms
         self.offset = first[0] if np.isfinite(first[0]) else 0.0
         self.factors = self.scales[:, None] * sizes
+        self.order: Any = slice(None)
+        self.equalities = 0
+        if program.equality.any():
+            self._put_equalities_first(first * self.scales, np.nan_to_num(self.raw_jacobian * self.factors))
         self.first_values, self.first_jacobian = self._scaled_values(first), self._scaled_jacobian()
+
+    def _put_equalities_first(self, values: Array, normals: Array) -> None:
+        """Order the rows, leaving out those that the equalities already imply here: SLSQP stops dead on them."""
+        kinds, kept = self.program.equality, []
+        basis = np.empty((0, normals.shape[1]))
+        for row in 1 + np.argsort(~kinds, kind="stable"):
+            rest = normals[row] - (basis @ normals[row]) @ basis
+            independent = np.linalg.norm(rest) > 1e-6
+            if independent or abs(values[row]) > 1e-6:
+                kept.append(row)
+                self.equalities += int(kinds[row - 1])
+            if independent and kinds[row - 1]:
+                basis = np.vstack([basis, rest / np.linalg.norm(rest)])
+        self.order = np.array([0, *kept])
 
     def values(self, y: Array) -> Array:
         x, program = self.start + y * self.sizes, self.program

@@ -1,0 +1,43 @@
+"""The method `auto` where reliability is the objective: FORM's optimum, improved on samples."""
+
+from rbdo.derivatives.replay import Array
+from rbdo.design.corrected import Corrected, simulate_design
+from rbdo.design.formulations.by_samples import BySamples
+from rbdo.design.formulations.formulation import SYSTEM
+from rbdo.design.named import by_form
+from rbdo.design.optimality import INFEASIBLE
+from rbdo.design.solvers.slsqp import Slsqp
+from rbdo.design.solvers.solver import Solver
+from rbdo.model.recording import Recording
+from rbdo.reliability.inverse_form import worst_point
+from rbdo.reliability.methods import Auto, Form
+from rbdo.reliability.sampling.common import generator
+from rbdo.reliability.space import Space
+
+_MOST_ROUNDS = 6
+_REAL_GAIN = 0.96  # a pf above this share of the last may be the simulation's noise
+
+
+def most_reliable(recording: Recording, method: Auto, solver: Solver, start: Array, seed: int) -> Corrected:
+    """Push the failure surface out at the level of the pf reached so far, for as long as simulation finds a gain."""
+    notes = dict(recording.notes)
+    answer = by_form(recording, Form(), solver, start, seed, thorough=True).answer
+    recording.notes = notes  # FORM's doubts are not those of the answer
+    best = simulate_design(recording, method, answer.solution.x, seed)
+    if recording.boxes:
+        recording.note("To spare the black box, this is FORM's most reliable design; simulation has only checked it.")
+    for attempt in range(1, 1 if recording.boxes or answer.solution.status == INFEASIBLE else _MOST_ROUNDS):
+        reached, space = best.outcome.system, Space(recording, answer.solution.x.tolist())
+        if not space.size or reached.is_bound or not reached.pf or reached.beta is None:
+            break
+        points = [[worst_point(space, mode, reached.beta)] for mode in range(len(space.modes))]
+        rows = BySamples(space, best, points, reached.pf, generator(seed, 4, attempt))
+        moved = rows.solve(Slsqp(restarts=1), {SYSTEM: reached.beta}, answer.solution.x, seed)
+        if not moved.solution.is_answer:
+            break
+        simulation = simulate_design(recording, method, moved.solution.x, seed, attempt)
+        if answer.solution.is_answer and (simulation.outcome.system.pf or 0.0) > _REAL_GAIN * reached.pf:
+            break
+        answer, best = moved._replace(history=answer.history), simulation
+    system = best.outcome.system
+    return Corrected(answer, best, system.converged or system.is_bound)
