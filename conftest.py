@@ -23,6 +23,7 @@ def command(capsys):
         except SystemExit as stop:
             status = stop.code
         out, err = capsys.readouterr()
+        assert "fault in rbdo" not in err
         if "--json" in words and out:
             out = json.loads(out, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
         return status, out, err

@@ -5,12 +5,16 @@ import subprocess
 import sys
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
+import scipy.optimize
 from timing import duration, heading, interleaved, once, row
 
 import rbdo
 from rbdo.components import COMPONENTS, CoilTubeSpring
+from rbdo.design.formulations.formulation import Recorded
+from rbdo.design.solvers import slsqp
 from rbdo.files.expressions import parse
 
 FIRST_SOLVE = """
@@ -71,6 +75,35 @@ def solvers():
         first, result = once(partial(rbdo.optimize, kind()))
         (again,) = interleaved(partial(rbdo.optimize, kind()), seconds=0.5)
         row(name, duration(first), duration(again), f"{result.objective / result.second_moment_objective - 1:+.1%}")
+
+
+def profile():
+    """Split one warm solve between the formulas, SLSQP's compiled core and the Python around them."""
+    heading("Part of a warm tube-spring solve, `second-moment`", "Time", "Share")
+    solve = partial(rbdo.optimize, CoilTubeSpring(), "second-moment", check=False)
+    (whole,) = interleaved(solve)
+    parts = {
+        "replaying the Jacobian": (Recorded, "slopes"),
+        "replaying the values": (Recorded, "values"),
+        "SLSQP's compiled core": (scipy.optimize._slsqplib, "slsqp"),
+        "the test of optimality": (slsqp, "judge"),
+    }
+    rest = whole
+    for what, (owner, name) in parts.items():
+        original, times = getattr(owner, name), []
+
+        def timed(*args, original=original, times=times, **options):
+            took, answer = once(partial(original, *args, **options))
+            times[-1] += took
+            return answer
+
+        with mock.patch.object(owner, name, timed):
+            for _ in range(2000):
+                times.append(0.0)
+                solve()
+        rest -= (took := statistics.median(times))
+        row(what, duration(took), f"{took / whole:.0%}")
+    row("scaling, checks of the input, and building the result", duration(rest), f"{rest / whole:.0%}")
 
 
 def many_variables(count):

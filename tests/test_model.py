@@ -104,6 +104,8 @@ ABC = {"a": UNIT, "b": UNIT, "c": UNIT}
     ("make", "words"),
     [
         (lambda: Normal(1, -1), "std is -1"),
+        (lambda: Normal(1, 1e-300), "use 0"),
+        (lambda: Lognormal(1, 1e9), "too wide"),
         (lambda: Normal(0, cov=0.1), "give std"),
         (lambda: Normal(math.nan, 1), "mean"),
         (lambda: Lognormal(-1, 1), "above 0"),
@@ -158,7 +160,6 @@ def test_problems_and_results_are_immutable():
 
 class Rod(Problem):
     def __init__(self, load=1000.0, strength=Normal(300, 20), **changes):
-        self.safety = 1.0
         super().__init__(
             variables={"area": Design(0.1, 100), "load": Normal(load, 0.0), "strength": strength},
             minimize="area",
@@ -166,6 +167,7 @@ class Rod(Problem):
             beta=3,
             changes=changes,
         )
+        self.safety = 1.0
 
     def margin(self, strength, load, area):
         return strength - self.safety * load / area

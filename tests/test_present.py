@@ -104,6 +104,7 @@ def test_reports_of_studies_of_failures_and_of_black_boxes(tmp_path):
         "rows have an answer": rbdo.pareto(Bolt(), points=6, generations=3),
         "Infeasible": rbdo.optimize(infeasible, on_failure="return"),
         "Not checked": boxed,
+        "Simulation finds": rbdo.analyze(stated({"a": Normal(0, 1), "b": Normal(0, 1)}, "3 - a * b")),
     }
     for words, subject in subjects.items():
         rbdo.write_report(subject, tmp_path / "r.html")

@@ -31,3 +31,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+    except Exception as error:
+        print(f"rbdo: no answer, owing to a fault in rbdo itself ({error!r}). Please report it.", file=sys.stderr)
+        return 1

@@ -1,6 +1,7 @@
 """What several parts share."""
 
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 
@@ -14,6 +15,7 @@ MACHINED = 0.005  # a size's standard deviation over its mean: a tolerance of ±
 Ranges = Mapping[str, tuple[float, float]]
 
 
+@cache
 def units(**names_by_unit: str) -> dict[str, str]:
     """Return units by name, from space-separated names by unit, with those of every part's mass."""
     spelt = {"N_mm": "N·mm", "N_per_mm": "N/mm"}

@@ -27,7 +27,7 @@ class Replay:
     """Compiled code for `outputs` as functions of `inputs`.
 
     Every other input of the recording is a parameter. What depends on parameters alone is worked out once,
-    when they are bound.
+    when they are bound. With `overwrite`, input arrays are used as workspace, which saves allocating any.
 
     >>> from rbdo.derivatives.symbol import named
     >>> x, k = named("x"), named("k")
@@ -35,7 +35,8 @@ class Replay:
     [18.0]
     """
 
-    def __init__(self, outputs: Sequence[Value], inputs: Sequence[Symbol]) -> None:
+    def __init__(self, outputs: Sequence[Value], inputs: Sequence[Symbol], overwrite: bool = False) -> None:
+        self.overwrite = overwrite
         self.outputs = _with_cheap_powers(outputs)
         self.inputs = list(inputs)
         varying = support_of(inputs)
@@ -104,7 +105,7 @@ class Replay:
         source = _Source(self.inputs, self._fixed)
         last_use = {a.token: index for index, s in enumerate(self._steps) for a in s.args if type(a) is Symbol}
         last_use |= {output.token: -1 for output in self.outputs if type(output) is Symbol}
-        owned: dict[object, Symbol] = {}
+        owned = {each.token: each for each in self.inputs if self.overwrite}
         for index, step in enumerate(self._steps):
             ending = [a.token for a in step.args if type(a) is Symbol and last_use[a.token] == index]
             spent = [owned.pop(token) for token in ending if token in owned]

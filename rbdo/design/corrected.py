@@ -51,12 +51,12 @@ class _Level(NamedTuple):
     simulated: float
 
 
-def second_moment_optimum(recording: Recording, solver: Solver, start: Array, seed: int, cold: bool) -> Answer | None:
+def second_moment_optimum(recording: Recording, solver: Solver, start: Array, seed: int) -> Answer | None:
     """Return the optimum that `auto` starts from. A black box is spared its second derivatives."""
     if recording.boxes or lacking_moments(recording):
         return None
     formulation = ByMoments(recording, SecondMoment())
-    if cold and solver == Slsqp() and len(start) > 1:
+    if solver == Slsqp() and len(start) > 1:
         solver = Slsqp(starts=_STARTS)
     answer = formulation.solve(solver, targets_of(formulation, recording.problem.beta), start, seed)
     return answer if answer.solution.is_answer else None

@@ -3,6 +3,7 @@
 Every test is free of units, since a solver's own claim of success is not.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,8 +39,13 @@ def feasibility_tolerance(program: Program) -> float:
     return max(1e-8, 0.1 * program.precision)
 
 
-def judge(program: Program, x: Array, near: float = 0.0, jacobian: Array | None = None) -> Solution:
-    """Return the standing of `x`. Rows and bounds within the relative distance `near` count as active."""
+def judge(
+    program: Program, x: Array, near: float = 0.0, jacobian: Array | None = None, quick: bool = False
+) -> Solution:
+    """Return the standing of `x`. Rows and bounds within the relative distance `near` count as active.
+
+    If `quick`, an optimum at a kink, or with nothing active, is not looked into and counts as not converged.
+    """
     tolerance = feasibility_tolerance(program)
     near = max(near, 100 * tolerance)
     values, sizes = program.values(x), program.sizes(x)
@@ -71,10 +77,13 @@ def judge(program: Program, x: Array, near: float = 0.0, jacobian: Array | None 
     if normals.size and norms[0]:
         weights = _modest_fit(normals, scaled[0] / norms[0], 1e4) * norms[0]
         # Each variable is judged on its own, so that a large one cannot hide a small one's slope.
-        residual, forces = np.abs(normals @ weights - scaled[0]), np.abs(normals) @ weights + np.abs(scaled[0])
-        forces = np.minimum(forces, 10 * norms[0])
-        balanced = bool((residual <= max(1e-5, 100 * program.precision) * forces + 1e-13 * norms[0]).all())
-    stationary = defined and balanced or near < 1e-3 and _stationary_nearby(program, x, active, equalities, sides)
+        tolerated, slope = max(1e-5, 100 * program.precision), float(norms[0])
+        columns = (normals @ weights).tolist(), (np.abs(normals) @ weights).tolist(), scaled[0].tolist()
+        balanced = all(
+            abs(push - pull) <= tolerated * min(force + abs(pull), 10 * slope) + 1e-13 * slope
+            for push, force, pull in zip(*columns)
+        )
+    stationary = (defined and balanced) or (not quick and _stationary_nearby(program, x, active, equalities, sides))
     multipliers = dict(zip(active, weights.tolist()))
     for row, weight in zip(equalities, weights[len(active) :]):
         multipliers[row] -= weight
@@ -101,13 +110,13 @@ def _mends(program: Program, x: Array, row: int, step: Array, value: float) -> b
 
 def _normals(scaled: Array, active: list[int], equalities: list[int], sides: list[tuple[int, str]]) -> Array:
     """Return, as unit columns, the directions in which the active rows and bounds can push."""
-    normals = np.zeros((len(active) + len(equalities) + len(sides), scaled.shape[1]))
-    rows = scaled[[row + 1 for row in active + equalities]]
-    normals[: len(rows)] = rows / np.maximum(np.hypot.reduce(rows, axis=1, keepdims=True), 1e-300)
-    normals[len(active) : len(rows)] *= -1
-    for position, (variable, side) in enumerate(sides, len(rows)):
-        normals[position, variable] = 1.0 if side == "lower" else -1.0
-    return normals.T
+    rows, count = scaled.tolist(), scaled.shape[1]
+    columns = [(rows[row + 1], 1.0) for row in active] + [(rows[row + 1], -1.0) for row in equalities]
+    normals = [[each * (sign / (math.hypot(*slopes) or 1.0)) for each in slopes] for slopes, sign in columns]
+    for variable, side in sides:
+        normals.append([0.0] * count)
+        normals[-1][variable] = 1.0 if side == "lower" else -1.0
+    return np.array(normals).reshape(-1, count).T
 
 
 def _modest_fit(matrix: Array, wanted: Array, most: float) -> Array:

@@ -15,7 +15,7 @@ from rbdo.design.optimality import FEASIBLE, INFEASIBLE, NOT_CONVERGED
 from rbdo.design.results import Optimum
 from rbdo.design.solvers.evolution import Cmaes, De, Ga
 from rbdo.design.solvers.random_direction import RandomDirection
-from rbdo.design.solvers.slsqp import Slsqp
+from rbdo.design.solvers.slsqp import Slsqp, WarmSlsqp
 from rbdo.design.solvers.solver import Solver
 from rbdo.errors import InputError, SolveError
 from rbdo.model.black_box import BudgetSpent
@@ -32,6 +32,7 @@ from rbdo.reliability.results import ANSWERS, Analysis
 from rbdo.reliability.sensitivities.of_method import sensitivity_of
 
 SOLVERS: dict[str, Solver] = {kind.name: kind() for kind in (Slsqp, RandomDirection, Ga, De, Cmaes)}
+_WARM = WarmSlsqp()
 
 
 def optimize(
@@ -109,6 +110,7 @@ def run_optimization(
     """Do what `optimize` does, but neither raise for want of an answer nor emit the warnings."""
     recording, seed = prepared(problem, published, seed)
     method, solver, solver_name = checked_choices(recording.problem, method, solver, check)
+    solver = _WARM if start is not None and solver == SOLVERS["slsqp"] else solver
     run = _Run(recording, method, seed)
     first = design_at(recording, start)
     run.x = np.array([min(max(value, d.lower), d.upper) for value, d in zip(first, recording.inputs.designs.values())])
@@ -162,7 +164,7 @@ class _Run:
 
     def _correct(self, method: Auto, solver: Solver) -> None:
         recording = self.recording
-        baseline = second_moment_optimum(recording, solver, self.x, self.seed, self.x.tolist() == recording.start)
+        baseline = second_moment_optimum(recording, solver, self.x, self.seed)
         if baseline is not None:
             self.x = baseline.solution.x
             self.baseline = recording.nominal(self.x.tolist()).objective

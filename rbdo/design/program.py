@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,13 +53,13 @@ class Program:
         self.blocks, self.lower, self.upper, self.choices = blocks, lower, upper, choices
         self.precision, self.costly = precision, costly
         self.rows = [row for block in blocks for row in block.rows][1:]
-        self.equality = np.array([row.equality for row in self.rows], dtype=bool)
+        self.discrete = [position for position, allowed in enumerate(choices) if allowed is not None]
         self.history: list[float] = []
-        self._last: tuple[list[float], list[float]] = ([], [])
+        self._last: dict[str, Any] = dict.fromkeys(("values", "slopes"), (None, None))
 
     @cached_property
-    def discrete(self) -> list[int]:
-        return [position for position, allowed in enumerate(self.choices) if allowed is not None]
+    def equality(self) -> Array:
+        return np.array([row.equality for row in self.rows], dtype=bool)
 
     def relaxed(self, lower: Array, upper: Array) -> "Program":
         """Return the program within other bounds, with every variable continuous."""
@@ -87,19 +87,19 @@ class Program:
         return np.minimum(span, np.abs(x) + 1e-4 * span)
 
     def values(self, x: Array) -> Array:
-        point = x.tolist()
-        if point != self._last[0]:  # a solver's last point is asked for again when it is judged
-            entries: list[float] = []
-            for block in self.blocks:
-                entries += block.values(point)
-            self._last = (point, entries)
-        return np.array(self._last[1], dtype=float)
+        return self._remembered("values", x.tolist()).copy()
 
     def jacobian(self, x: Array) -> Array:
-        point, entries = x.tolist(), []
-        for block in self.blocks:
-            entries += block.slopes(point)
-        return np.array(entries, dtype=float).reshape(-1, len(point))
+        return self._remembered("slopes", x.tolist()).reshape(-1, len(x))
+
+    def _remembered(self, what: str, point: list[float]) -> Array:
+        """Return what the blocks give at `point`. Solvers and their judge often ask again for the last one."""
+        if point != self._last[what][0]:
+            entries: list[float] = []
+            for block in self.blocks:
+                entries += getattr(block, what)(point)
+            self._last[what] = (point, np.array(entries, dtype=float))
+        return self._last[what][1]
 
     def values_of(self, designs: Array) -> Array:
         """Return every function, as rows, for the designs that are the columns of `designs`."""

@@ -17,6 +17,7 @@ from rbdo.model.johnson import curve, fit_johnson
 from rbdo.model.quadrature import NORMAL_GRID, four_moments
 
 MOST_REPEATS = 1e9
+_WIDEST = 100
 _ALTERNATIVES = {"std": "cov", "cov": "std"}
 
 
@@ -28,7 +29,10 @@ def _deviation(mean: float, std: Any, cov: Any) -> float:
         raise InputError(f"{field} is {given:g}, but a standard deviation cannot be negative")
     if cov and mean == 0:
         raise InputError("cov gives no scatter to a mean of 0: give std")
-    return float(std) if cov is None else cov * abs(mean)
+    deviation = float(std) if cov is None else cov * abs(mean)
+    if deviation and not max(1e-14 * abs(mean), 1e-100) <= deviation <= 1e100:
+        raise InputError(f"{field} {given:g} is beyond what floats resolve about this mean: use 0, or other units")
+    return deviation
 
 
 def single_load_score(z: Value, repeats: Value) -> Value:
@@ -63,6 +67,8 @@ class Distribution(Frozen):
         if not 1 <= finite("repeats", repeats) <= MOST_REPEATS:
             raise InputError(f"repeats is {repeats:g}, but the number of loads must be from 1 to 1e9")
         self._set(mean=mean, std=_deviation(mean, std, cov), repeats=float(repeats))
+        if self.shaped_by_cov and self.std > _WIDEST * mean:
+            raise InputError(f"std is over {_WIDEST} times the mean, too wide for a {self.name} variable: check both")
         self._set(_given={"mean": mean, "std": self.std} if cov is None else {"mean": mean, "cov": float(cov)})
         if repeats != 1:
             self._given["repeats"] = self.repeats

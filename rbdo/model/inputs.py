@@ -1,10 +1,13 @@
 """A problem's numbers as the inputs of its recordings, so that one recording serves every variation of them."""
 
 from collections.abc import Mapping
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from rbdo.derivatives.differences import Differenced
+from rbdo.derivatives.replay import Array
 from rbdo.derivatives.symbol import Symbol, Value, named
 from rbdo.model.dependence import Pair
 from rbdo.model.distributions import DISTRIBUTIONS, Distribution, of_cov, single_load_score, standard_moments
@@ -72,6 +75,12 @@ def _standard_moment(name: str, order: int) -> Differenced:
     return of_cov(lambda cov, repeats: standard_moments(DISTRIBUTIONS[name](1.0, cov, repeats=repeats))[order], count=2)
 
 
+@lru_cache(maxsize=64)
+def _numbered(names: tuple[str, ...]) -> tuple[dict[str, str], dict[str, Symbol]]:
+    keys = {name: f"x{position}" for position, name in enumerate(names)}
+    return keys, {name: named(key) for name, key in keys.items()}
+
+
 class Inputs:
     """The Symbols that stand for a problem's variables, and the numbers that go in them.
 
@@ -80,8 +89,7 @@ class Inputs:
 
     def __init__(self, variables: Mapping[str, Variable], correlations: Mapping[Pair, float]) -> None:
         self.variables = variables
-        self.keys = {name: f"x{position}" for position, name in enumerate(variables)}
-        self.symbols = {name: named(key) for name, key in self.keys.items()}
+        self.keys, self.symbols = _numbered(tuple(variables))
         self.means = {name: nominal(variable) for name, variable in variables.items()}
         self.designs = {name: each for name, each in variables.items() if isinstance(each, Design)}
         self.design_keys = [self.keys[name] for name in self.designs]
@@ -93,8 +101,8 @@ class Inputs:
         self.correlations = {pair: r for pair, r in correlations.items() if r and self.scatters.keys() >= set(pair)}
         self.values |= {self.correlation_key(*pair): r for pair, r in self.correlations.items()}
         kinds = [each.kind for each in self.scatters.values()]
-        # Two problems with the same structure and formulas differ only in `values`. A string hashes once.
-        self.structure = repr((list(variables), self.design_keys, kinds, list(self.correlations)))
+        # Two problems with the same structure and formulas differ only in `values`.
+        self.structure = (tuple(variables), tuple(self.design_keys), tuple(kinds), tuple(self.correlations))
 
     def _add_scatter(self, name: str, position: int, distribution: Distribution) -> None:
         design = self.designs.get(name)
@@ -111,6 +119,12 @@ class Inputs:
         """Each variable's least and greatest mean."""
         fixed = {name: (mean, mean) for name, mean in self.means.items()}
         return fixed | {name: (design.lower, design.upper) for name, design in self.designs.items()}
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array, list[tuple[float, ...] | None]]:
+        """The design variables' lower and upper bounds, and their choices."""
+        designs = self.designs.values()
+        return np.array([d.lower for d in designs]), np.array([d.upper for d in designs]), [d.choices for d in designs]
 
     @cached_property
     def moment_values(self) -> dict[str, float]:

@@ -1,6 +1,8 @@
 """The statement of a design problem."""
 
+import functools
 import inspect
+import itertools
 import threading
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self
@@ -74,14 +76,25 @@ class Problem(Frozen):
     published: bool
     notes: tuple[str, ...]
     _arguments: ClassVar[dict[str, Any]] = {}  # a subclass's own, with their defaults
+    _building = 0  # how many constructors of subclasses are running
     _statement: dict[str, Any]
     _inputs: Inputs
-    _shared: dict[str, Any]  # tracings, shared with every variation that has the same functions
+    _shared: dict[Any, Any]  # tracings, shared with every variation that has the same functions
     _call: tuple[tuple[Any, ...], dict[str, Any]]  # the arguments that the (sub)class was called with
     _changes: tuple[dict[str, Any], ...] = ()  # what `replace` has changed beyond those arguments
 
     def __init_subclass__(cls) -> None:
         cls._arguments = _parameters(cls)
+        if (build := vars(cls).get("__init__")) is None:
+            return
+
+        @functools.wraps(build)
+        def building(self: Problem, *args: Any, **kwargs: Any) -> None:
+            self._set(_building=self._building + 1)
+            build(self, *args, **kwargs)
+            self._set(_building=self._building - 1)
+
+        cls.__init__ = building  # type: ignore[method-assign]
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         problem = super().__new__(cls)
@@ -136,9 +149,9 @@ class Problem(Frozen):
         self._state(changed_statement(statement, changes, self._arguments) if changes else statement)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if "_statement" in self.__dict__:
+        if not self._building or name in SETTINGS:
             super().__setattr__(name, value)
-        self._set(**{name: value})  # a subclass may keep its own attributes, before it calls Problem.__init__
+        self._set(**{name: value})  # a subclass may keep attributes of its own
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **more: Any) -> Self:
         """Return a variation of this problem.
@@ -264,7 +277,8 @@ class Problem(Frozen):
         if changed(*_FORMULAS, "minimize", "maximize") or list(self.variables) != list(old["variables"] if old else ()):
             self._set(**_checked_formulas(statement, self.variables), _shared={})
         if changed("units"):
-            self._set(units=FrozenDict({name: str(unit) for name, unit in _table(statement, "units").items()}))
+            units = _table(statement, "units")
+            self._set(units=FrozenDict(zip(units, map(str, units.values()))))
         self._set(
             system=flag("system", statement["system"]),
             published=flag("published", statement["published"]),
@@ -325,7 +339,7 @@ def _parameters(kind: type) -> dict[str, Any]:
 
 def _table(statement: dict[str, Any], name: str) -> Mapping[str, Any]:
     table = {} if statement[name] is None else statement[name]
-    if not isinstance(table, Mapping) or not all(isinstance(key, str) for key in table):
+    if not isinstance(table, Mapping) or not all(map(isinstance, table, itertools.repeat(str))):
         raise InputError(f"{name} must be a mapping by name, such as {{'name': ...}}")
     return table
 

@@ -57,7 +57,14 @@ class Traced:
         self.objective = 0.0 if problem.objective is None else self._record("the", "objective", problem.objective)
         self.plain = [self.objective, *self.quantities.values(), *self.constraints.values()]
         formulas = (*map(key, self.plain), *map(key, self.limit_states.values()))
-        signature = (self.inputs.structure, problem.goal, *self.limit_states, len(self.quantities), *formulas)
+        signature = (
+            self.inputs.structure,
+            problem.goal,
+            *self.limit_states,
+            *self.constraints,
+            *formulas,
+            *self.equalities,
+        )
         self.kept = {} if self.opaque else _remembered(_kept, signature, {}, _MOST_KEPT)
 
     def _record(self, kind: str, name: str, formula: Formula) -> Value:

@@ -15,7 +15,9 @@ from rbdo.design.results import Optimum
 from rbdo.errors import InputError
 from rbdo.model.recording import Recording
 from rbdo.model.tables import Table, number, probability
-from rbdo.present import plot
+from rbdo.present.plot.of_results import convergence, interference, ranking
+from rbdo.present.plot.of_studies import front, load_curve, sweep
+from rbdo.present.plot.slices import design_space
 from rbdo.present.plot.style import SIZE, with_unit
 from rbdo.present.terminal import cell
 from rbdo.reliability.analyze import run_analysis
@@ -84,10 +86,10 @@ def _figure(caption: str, draw: Callable[..., Any], *args: Any) -> str:
 def _of_result(result: Analysis) -> str:
     slopes, notes = _sensitivity(result)
     figures = [
-        _figure("A slice through the design, with the other variables held.", plot.design_space, result),
-        _figure("Stress against strength, simulated at the design.", plot.interference, result),
-        _figure("The effect of each deviation on the failure probability.", plot.ranking, slopes),
-        _figure("The objective as the solver went.", plot.convergence, result),
+        _figure("A slice through the design, with the other variables held.", design_space, result),
+        _figure("Stress against strength, simulated at the design.", interference, result),
+        _figure("The effect of each deviation on the failure probability.", ranking, slopes),
+        _figure("The objective as the solver went.", convergence, result),
     ]
     own = [table for table in result.tables() if table.header[0] != "Sensitivity"]
     run = f"Status {result.status}; method {result.method}"
@@ -148,9 +150,7 @@ def _of_table(table: Any) -> str:
     )
     notes = [row["reason"] or row["warnings"] for row in rows][:20]
     notes += [f"Only the first {_MOST_ROWS:,} of {len(rows):,} rows are listed."] * (len(rows) > _MOST_ROWS)
-    draw = (
-        plot.front if "objectives" in attrs else plot.load_curve if attrs.get("varied") == ["repeats"] else plot.sweep
-    )
+    draw = front if "objectives" in attrs else load_curve if attrs.get("varied") == ["repeats"] else sweep
     count = sum(row["status"] in ANSWERS for row in rows)
     verified = sum(row.get("verified") is True for row in rows)
     summary = (

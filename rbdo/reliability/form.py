@@ -9,7 +9,7 @@ from scipy import special
 from rbdo.errors import InputError
 from rbdo.model.frozen import FrozenDict
 from rbdo.reliability.design_point import DesignPoint
-from rbdo.reliability.estimate import FARTHEST, NO_ANSWER, Estimate, Outcome, from_index, tail
+from rbdo.reliability.estimate import FARTHEST, NO_ANSWER, Estimate, Outcome, from_index, hazard, tail
 from rbdo.reliability.explore import Survey, survey
 from rbdo.reliability.methods import Form, Sorm
 from rbdo.reliability.series import in_series, series_pf
@@ -106,8 +106,7 @@ def curved_index(space: Space, mode: int, point: DesignPoint, method: Sorm) -> f
         return math.nan
     curvatures = side * np.linalg.eigvalsh(bending) / math.hypot(*space.slopes_at(mode, point.u)[1:])
     log_tail = float(special.log_ndtr(-distance))
-    hazard = math.exp(-0.5 * distance**2 - log_tail) / math.sqrt(2 * math.pi) if distance < FARTHEST else distance
-    factors = 1 + (distance if method.formula == "breitung" else hazard) * curvatures
+    factors = 1 + (distance if method.formula == "breitung" else hazard(distance)) * curvatures
     if factors.min() < 0.02:  # the formula has a pole at 0
         return math.nan
     log_probability = log_tail - 0.5 * float(np.log(factors).sum())

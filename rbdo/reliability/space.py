@@ -152,6 +152,14 @@ class Space:
         """A function that gives every limit state at once. Its caller counts the evaluations."""
         return self._on_arrays("margins", lambda: self.graphs.margins)
 
+    def margins_in_place(self) -> OnArrays:
+        """Return a function like `margins` that is quicker, and destroys its points."""
+        replay = self.recording.kept(
+            ("margins in place", self.recording.inputs.families),
+            lambda: Replay(self.graphs.margins, self.graphs.u, overwrite=True),
+        )
+        return replay.on_arrays(self.values)
+
     def _on_floats(self, label: Any, outputs: Callable[[], Sequence[Value]]) -> OnFloats:
         if label not in self._bound:
             self._bound[label] = self.graphs.replay(label, outputs).on_floats(self.values)

@@ -1,7 +1,9 @@
 """Sweeps: one problem optimised or analysed over a grid or a table of cases."""
 
+import bisect
 import contextlib
 import hashlib
+import math
 import sys
 import time
 import warnings
@@ -27,13 +29,14 @@ from rbdo.writing import PathLike
 if TYPE_CHECKING:
     import pandas as pd
 
-# Every 16th case is solved from the problem's start, and the rest from between two of those. As that does not
+# Every 12th case is solved from the problem's start, and the rest from between two of those. As that does not
 # depend on who solves what, or when, neither the workers nor an interruption can change an answer.
-_ANCHOR_SPACING = 16
+_ANCHOR_SPACING = 12
 _SECONDS_IN_A_JOB = 0.2
 _MOST_JOBS_AT_ONCE = 2000
 
-Job = list[tuple[int, Case, dict[str, float] | None]]
+Design = dict[str, float]
+Job = list[tuple[int, Case, Design | None]]
 
 
 def sweep(
@@ -95,7 +98,7 @@ class Task:
         began = time.perf_counter()
         return [self._finish(case, start) for _, case, start in job], time.perf_counter() - began
 
-    def _finish(self, case: Case, start: dict[str, float] | None) -> Finished:
+    def _finish(self, case: Case, start: Design | None) -> Finished:
         options = (self.seed, self.check, self.sensitivity)
         try:
             problem = self.problem.replace({name: value for name, value in case.items() if name != LABEL})
@@ -132,12 +135,12 @@ def run_sweep(
     sets_start = any(name.removesuffix(".start") in recording.inputs.designs for name in cases[0])
     anchors = sorted({*range(0, len(cases), _ANCHOR_SPACING), len(cases) - 1})
 
-    def start_of(index: int) -> dict[str, float] | None:
-        before = index - index % _ANCHOR_SPACING
-        after = min(before + _ANCHOR_SPACING, len(cases) - 1)
-        if sets_start or index in (before, after):
+    def start_of(index: int) -> Design | None:
+        after = bisect.bisect_left(anchors, index)
+        if sets_start or anchors[after] == index:
             return None
-        return _between(finished[before].design, finished[after].design, (index - before) / (after - before))
+        first = max(0, min(after - 2, len(anchors) - 4))
+        return _predicted(index, {each: finished[each].design for each in anchors[first : first + 4]})
 
     seconds: list[float] = []  # for one case
     try:
@@ -156,10 +159,25 @@ def run_sweep(
     return [finished[index].row for index in range(len(cases))]
 
 
-def _between(a: dict[str, float] | None, b: dict[str, float] | None, fraction: float) -> dict[str, float] | None:
-    if a is None or b is None or a.keys() != b.keys():
-        return a or b
-    return {name: value + fraction * (b[name] - value) for name, value in a.items()}
+def _predicted(index: int, optima: dict[int, Design | None]) -> Design | None:
+    """Return a start on the line between the optima beside `index`, or on a cubic where they all lie smoothly."""
+    left, right = max(each for each in optima if each < index), min(each for each in optima if each > index)
+    before, after = optima[left], optima[right]
+    if before is None or after is None or before.keys() != after.keys():
+        return before or after
+    fraction = (index - left) / (right - left)
+    line = {name: value + fraction * (after[name] - value) for name, value in before.items()}
+    cubic = dict.fromkeys(line, 0.0)
+    for place, design in optima.items():
+        if design is None or design.keys() != line.keys():
+            return line
+        weight = math.prod([(index - other) / (place - other) for other in optima if other != place])
+        for name, value in design.items():
+            cubic[name] += weight * (value - before[name])
+    for name, value in before.items():
+        if abs(value + cubic[name] - line[name]) > 0.1 * abs(after[name] - value) + 1e-9 * abs(value):
+            return line
+    return {name: value + cubic[name] for name, value in before.items()}
 
 
 def _in_jobs(waiting: Job, seconds: list[float], remote: bool) -> Iterator[list[Job]]:

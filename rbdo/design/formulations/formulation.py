@@ -129,6 +129,9 @@ class Formulation:
         return [Row(name) for name in self.names] + [Row(SYSTEM)] * guards
 
     def plain_rows(self) -> list[Row]:
+        return self.recording.kept("plain rows", self._plain_rows)
+
+    def _plain_rows(self) -> list[Row]:
         rows = [Row(name, name in self.recording.equalities) for name in self.recording.constraints]
         rows += [Row(name) for name, random in zip(self.modes, self.random) if not random]
         return rows if self.most_reliable else [Row("objective"), *rows]
@@ -140,12 +143,11 @@ class Formulation:
         return Recorded(self.plain_rows(), compiled, recording.inputs.values, None)
 
     def program(self, blocks: Sequence[Block], precision: float = 1e-12) -> Program:
-        recording, designs = self.recording, self.recording.inputs.designs.values()
+        recording = self.recording
         if recording.opaque:
             precision = max(
                 precision, *(0.2 * box.step for box in recording.boxes), min(30 * recording.noise, 3e-3), 1e-7
             )
         if self.in_series and len(self.modes) > MOST_EXACT:
             precision = max(precision, 1e-5)
-        lower, upper = np.array([each.lower for each in designs]), np.array([each.upper for each in designs])
-        return Program(blocks, lower, upper, [each.choices for each in designs], precision, bool(recording.boxes))
+        return Program(blocks, *recording.inputs.bounds, precision, bool(recording.boxes))

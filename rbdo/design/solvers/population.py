@@ -74,7 +74,7 @@ class Population:
         program = self.program.pinned(x)
         if self.merit[0]:
             x, _ = least_violation(program, x, self.scales)
-        found = judge(program, x, near=1e-3)
+        found = judge(program, x, near=1e-3, quick=True)
         return (
             found if found.status == INFEASIBLE or not np.isfinite(found.values[0]) else found._replace(status=FEASIBLE)
         )
@@ -90,7 +90,9 @@ class Population:
             norms = np.linalg.norm(slopes, axis=2)
             usable = held.T & np.isfinite(norms) & (norms > 0)
             slopes = np.where(usable[..., None], slopes / norms[..., None], 0.0)
-            wanted = np.where(usable, np.where(self.program.equality, 0.0, _INSIDE) - rows.T / norms, 0.0)
+            wanted = np.where(
+                usable, np.where(self.program.equality, 0.0, _INSIDE) - np.clip(rows.T / norms, -1e3, 1e3), 0.0
+            )
         here = unit.T
         step, free = np.zeros(here.shape), np.ones(here.shape, bool)
         for _ in range(3):

@@ -10,6 +10,7 @@ from rbdo.design.optimality import INFEASIBLE, OPTIMAL, Solution, judge
 from rbdo.design.program import Program
 from rbdo.design.solvers.discrete import solve_discrete
 from rbdo.design.solvers.nearest import least_violation, row_scales
+from rbdo.design.solvers.projection import by_projection
 from rbdo.design.solvers.solver import Solver
 from rbdo.design.solvers.sqp import run_sqp
 from rbdo.errors import whole
@@ -85,6 +86,14 @@ class Slsqp(Solver):
             sizes = program.sizes(x) if attempt % 2 == 0 else np.minimum(span, np.maximum(np.abs(x), 0.1 * span))
         assert best is not None
         return best
+
+
+class WarmSlsqp(Slsqp):
+    """SLSQP from a start that is likely to be beside its optimum."""
+
+    def solve(self, program: Program, start: Array, seed: int) -> Solution:
+        found = None if program.costly or program.discrete else by_projection(program, start)
+        return found or super().solve(program, start, seed)
 
 
 def _spread(program: Program, count: int, seed: int) -> Iterator[Array]:

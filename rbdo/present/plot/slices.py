@@ -42,6 +42,8 @@ def design_space(
     recording = Recording(problem)
     if recording.boxes:
         raise InputError("a slice takes thousands of evaluations, too many for a BlackBox")
+    if problem.objective is None and problem.beta is None and not problem.constraints:
+        raise InputError("a slice needs an objective, a target or a constraint to show")
     here = recording.inputs.means | design
     x, y = _chosen(recording, subject, x, y)
     count = 40 if recording.opaque or problem.system else 160
@@ -53,13 +55,13 @@ def design_space(
     ax = axes(ax)
     entries: list[tuple[Any, str]] = []
     allowed = np.all([margin >= 0 for name, margin in margins.items() if name not in recording.equalities], axis=0)
-    if allowed.any():
+    if np.ndim(allowed) and allowed.any():
         scaled = [m / (np.nanmedian(np.abs(m)) or 1) for name, m in margins.items() if name not in recording.equalities]
         ax.contourf(
             across, up, np.clip(np.nan_to_num(np.min(scaled, axis=0), nan=-1), -1, 1), [0, 2], colors=[_FEASIBLE]
         )
         entries.append((Patch(color=_FEASIBLE), "feasible"))
-    if np.ptp(objective[np.isfinite(objective)]) > 0:
+    if len(np.unique(objective[np.isfinite(objective)])) > 1:
         ax.clabel(ax.contour(across, up, objective, 7, colors="0.65", linewidths=0.6), fontsize=7, fmt="%.4g")
         entries.append((Line2D([], [], color="0.65", linewidth=0.6), with_unit(problem.objective_name, problem.units)))
     crossing = {name: m for name, m in margins.items() if (m > 0).any() and (m < 0).any()}

@@ -67,7 +67,7 @@ def _runner(space: Space, stream: Sequence[int], workers: Workers) -> Callable[[
     if remote:
         task = partial(_count_remotely, space.recording.problem, space.design, stream)
         return partial(run_all, task, workers=workers.cores or 1, client=workers.client)
-    space.margins(np.zeros((space.size, 0)))  # compile before the threads start
+    space.margins_in_place()(np.zeros((space.size, 0)))  # compile before the threads start
     threads = 1 if space.recording.opaque else workers.cores or core_count()  # NumPy lets go of the GIL
     return partial(run_all, partial(_count, space, stream), workers=threads, threads=True)
 
@@ -78,18 +78,20 @@ def _count_remotely(problem: Problem, design: list[float], stream: Sequence[int]
 
 def _count(space: Space, stream: Sequence[int], blocks: list[Block]) -> _Tally:
     tally = _Tally(np.zeros(len(space.modes) + 1, int), np.zeros(len(space.modes), int), {})
-    points = np.empty((space.size, 0))
+    points, margins_of = np.empty((space.size, 0)), space.margins_in_place()
     for number, size in blocks:
         if points.shape[1] != size:
             points = np.empty((space.size, size))
         generator(*stream, number).standard_normal(out=points)
         failed = np.zeros(size, bool)
-        for mode, margins in enumerate(space.margins(points)):
+        for mode, margins in enumerate(margins_of(points)):
             if not margins.min() > 0:
                 failed |= (failing := fails(margins))
                 tally.failures[mode] += np.count_nonzero(failing)
                 if (undefined := np.isnan(margins)).any():
                     tally.undefined[mode] += np.count_nonzero(undefined)
-                    tally.first_undefined.setdefault(mode, (number, points[:, undefined.argmax()].tolist()))
+                    if mode not in tally.first_undefined:
+                        drawn = generator(*stream, number).standard_normal(points.shape)
+                        tally.first_undefined[mode] = (number, drawn[:, undefined.argmax()].tolist())
         tally.failures[-1] += np.count_nonzero(failed)
     return tally

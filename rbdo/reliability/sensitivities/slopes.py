@@ -5,12 +5,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from scipy import special
-
 from rbdo.derivatives.symbol import Symbol
 from rbdo.model.dependence import Pair
 from rbdo.model.frozen import FrozenDict
 from rbdo.model.recording import Recording
+from rbdo.reliability.estimate import hazard
 from rbdo.reliability.results import Sensitivity
 
 MOST_PAIRED = 40
@@ -79,8 +78,7 @@ def as_sensitivity(recording: Recording, design: Sequence[float], beta: float, s
             for name in (a, b):
                 at_fixed_covariance[name] -= slope * recording.inputs.correlations.get((a, b), 0.0)
     variance = {name: scale * at_fixed_covariance[name] / (2 * std * std) for name, std in deviations.items()}
-    hazard = math.exp(-0.5 * beta * beta - special.log_ndtr(-beta)) / math.sqrt(2 * math.pi)
-    ranking = {name: -hazard * slopes.std[name] * std + 0.0 for name, std in deviations.items()}
+    ranking = {name: -hazard(beta) * slopes.std[name] * std + 0.0 for name, std in deviations.items()}
     rows = {a: covariance[a] | {a: variance[a]} for a in deviations}
     return Sensitivity(
         mean=FrozenDict({name: scale * slope + 0.0 for name, slope in slopes.mean.items()}),
