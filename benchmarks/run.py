@@ -1,6 +1,6 @@
 """Runs the benchmarks and prints the tables of the docs: python benchmarks/run.py [SECTION ...]
 
-It needs `pip install ".[benchmark]"`, Linux, a quiet machine and about five minutes.
+It needs `pip install ".[benchmark]"`, Linux, a quiet machine and about four minutes.
 """
 
 import sys
