@@ -100,7 +100,7 @@ def test_a_new_file_runs_and_its_result_can_be_saved_shown_and_reported(command,
 
 
 def test_sweeps_and_fronts(command, tmp_path):
-    (tmp_path / "cases.csv").write_text("beta;strength.std\n3;11,5\n2,5;9\n")
+    (tmp_path / "cases.csv").write_text("BETA;;Strength.Std\n3;;11,5\n2,5;;9\n")
     by_table = command("sweep bolt --method form --json --cases", tmp_path / "cases.csv")[1]["rows"]
     by_grid = command("sweep bolt --method form --json --vary beta=2.5:3:2 --vary strength.std=9,11.5")[1]["rows"]
     assert [row["diameter"] for row in by_table] == approx([by_grid[3]["diameter"], by_grid[0]["diameter"]], rel=1e-6)

@@ -270,7 +270,9 @@ def test_the_quality_of_a_fit():
     values = stats.gumbel_r(100, 10).rvs(400, random_state=3)
     best, normal = rbdo.measured(values, dist="best"), rbdo.measured(values, dist="normal")
     assert (best.fit.dist, best.notes) == ("gumbel", ())
-    assert normal.fit.distance == approx(stats.kstest(values, "norm", (normal.mean, normal.std)).statistic, abs=1e-4)
+    assert normal.fit.distance == approx(
+        stats.kstest(values, stats.norm(normal.mean, normal.std).cdf).statistic, abs=1e-4
+    )
     chances = stats.norm.cdf(np.sort(values), normal.mean, normal.std)
     statistic = -400 - np.mean((2 * np.arange(400) + 1) * np.log(chances * (1 - chances[::-1])))
     assert normal.fit.anderson_darling == approx(statistic, rel=1e-3)

@@ -17,12 +17,13 @@ from rbdo.files.case_tables import read_cases
 from rbdo.files.problem_file import component_named, load
 from rbdo.files.saved import load_result, save
 from rbdo.files.templates import template
+from rbdo.model.changes import SETTINGS
 from rbdo.model.problem import Problem
 from rbdo.present import terminal
 from rbdo.reliability.analyze import run_analysis
 from rbdo.reliability.methods import Method, Sampling, as_method
 from rbdo.reliability.results import ANSWERS, Analysis, plain
-from rbdo.studies.cases import as_cases
+from rbdo.studies.cases import LABEL, as_cases
 from rbdo.studies.fronts import NO_FRONT, find_front
 from rbdo.studies.rows import Row, as_frame, csv_text
 from rbdo.studies.sweeps import Task, run_sweep, trouble
@@ -49,7 +50,8 @@ def _sweep(arguments: Namespace) -> int:
     problem = _problem(arguments)
     if bool(arguments.vary) == bool(arguments.cases):
         raise InputError("give either --vary NAME=A,B,C or --cases FILE")
-    cases = as_cases(problem, read_cases(arguments.cases) if arguments.cases else grid(arguments.vary))
+    known = {*problem.variables, *problem._arguments, *SETTINGS, LABEL}
+    cases = as_cases(problem, read_cases(arguments.cases, known) if arguments.cases else grid(arguments.vary))
     task = Task(
         problem,
         _method(arguments),

@@ -1,34 +1,25 @@
 """The best design that meets its reliability target."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from rbdo.derivatives.replay import Array
-from rbdo.design.corrected import corrected, second_moment_optimum, simulate_design
-from rbdo.design.formulations.formulation import Answer
-from rbdo.design.most_reliable import most_reliable
-from rbdo.design.named import Found, by_form, by_moment_method
-from rbdo.design.optimality import FEASIBLE, INFEASIBLE, NOT_CONVERGED
+from rbdo.design.optimality import INFEASIBLE, NOT_CONVERGED
 from rbdo.design.results import Optimum
+from rbdo.design.run import Run
 from rbdo.design.solvers.evolution import Cmaes, De, Ga
 from rbdo.design.solvers.random_direction import RandomDirection
 from rbdo.design.solvers.slsqp import Slsqp, WarmSlsqp
 from rbdo.design.solvers.solver import Solver
 from rbdo.errors import InputError, SolveError
 from rbdo.model.black_box import BudgetSpent
-from rbdo.model.frozen import FrozenDict
 from rbdo.model.problem import Problem
-from rbdo.model.recording import Nominal, Recording
 from rbdo.options import chosen
-from rbdo.reliability.assess import design_at, prepared, raises, result_fields, spent_budget, unanswered
+from rbdo.reliability.assess import design_at, prepared, raises, spent_budget
 from rbdo.reliability.caveats import emit
-from rbdo.reliability.check import note_misleading, note_missed_target, with_check
-from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.methods import Auto, Form, Method, MomentMethod, as_method
-from rbdo.reliability.results import ANSWERS, Analysis
+from rbdo.reliability.results import Analysis
 from rbdo.reliability.sensitivities.of_method import sensitivity_of
 
 SOLVERS: dict[str, Solver] = {kind.name: kind() for kind in (Slsqp, RandomDirection, Ga, De, Cmaes)}
@@ -111,7 +102,7 @@ def run_optimization(
     recording, seed = prepared(problem, published, seed)
     method, solver, solver_name = checked_choices(recording.problem, method, solver, check)
     solver = _WARM if start is not None and solver == SOLVERS["slsqp"] else solver
-    run = _Run(recording, method, seed)
+    run = Run(recording, method, seed)
     first = design_at(recording, start)
     run.x = np.array([min(max(value, d.lower), d.upper) for value, d in zip(first, recording.inputs.designs.values())])
     slopes = None
@@ -128,136 +119,3 @@ def run_optimization(
     except BudgetSpent as spent:
         recording.note(spent_budget(spent))
     return run.result(solver_name, slopes, check)
-
-
-class _Run:
-    """What an optimisation has reached so far, which is all there is to report if a black box runs out."""
-
-    x: Array
-    began: Array
-
-    def __init__(self, recording: Recording, method: Method, seed: int) -> None:
-        self.recording, self.method, self.seed = recording, method, seed
-        self.answer: Answer | None = None
-        self.outcome: Outcome = unanswered(recording)
-        self.estimator, self.on_target, self.checking = method.name, True, 0
-        self.start_objective: float | None = None
-        self.baseline: float | None = None
-
-    def solve(self, solver: Solver, check: bool) -> None:
-        recording, method, seed, self.began = self.recording, self.method, self.seed, self.x
-        if isinstance(method, Auto):
-            self._correct(method, solver)
-            return
-        if isinstance(method, MomentMethod):
-            found: Found = by_moment_method(recording, method, solver, self.x, seed)
-        else:
-            assert isinstance(method, Form)
-            found = by_form(recording, method, solver, self.x, seed, thorough=check)
-        self.answer, self.outcome, self.x = found.answer, found.outcome, found.answer.solution.x
-        if check and found.answer.solution.is_answer:
-            before = recording.calls
-            simulated = simulate_design(recording, Auto(), self.x, seed).outcome
-            self.outcome, self.checking = with_check(self.outcome, simulated), recording.calls - before
-            if not note_missed_target(recording, simulated, "The method auto corrects the design for this."):
-                note_misleading(recording, method.name, self.outcome)
-
-    def _correct(self, method: Auto, solver: Solver) -> None:
-        recording = self.recording
-        baseline = second_moment_optimum(recording, solver, self.x, self.seed)
-        if baseline is not None:
-            self.x = baseline.solution.x
-            self.baseline = recording.nominal(self.x.tolist()).objective
-        correct = most_reliable if recording.problem.goal == "reliability" else corrected
-        answer, simulation, self.on_target = correct(recording, method, solver, self.x, self.seed)
-        self.answer = answer._replace(history=(baseline.history if baseline else []) + answer.history)
-        self.x, self.estimator = answer.solution.x, simulation.estimator
-        self.outcome = with_check(simulation.outcome, simulation.outcome)
-        if answer.solution.status != INFEASIBLE:
-            note_missed_target(recording, simulation.outcome, "")
-
-    def result(self, solver_name: str, slopes: Any, check: bool) -> Optimum:
-        recording, problem, answer = self.recording, self.recording.problem, self.answer
-        if answer is None and recording.last_design:
-            self.x = np.array(recording.last_design)
-        design = self.x.tolist()
-        try:
-            nominal = recording.nominal(design)
-        except BudgetSpent:
-            nominal = Nominal(None, {}, {})
-        status, savings = NOT_CONVERGED, {}
-        violated: tuple[str, ...] = ()
-        if answer is not None:
-            status, savings = answer.solution.status, self._savings(answer)
-            violated = tuple(dict.fromkeys(answer.program.rows[row].name for row in answer.solution.violated))
-            if answer.solution.is_answer and self.outcome.system.pf is None:
-                status = NOT_CONVERGED
-        self._explain(status, violated, savings, design)
-        if status == FEASIBLE and "slsqp" in solver_name:
-            recording.note(
-                "The design meets its requirements, but is not shown to be the best: a better one may exist."
-            )
-        fields = result_fields(recording, self.method, design, nominal, self.outcome, self.seed)
-        if problem.goal == "reliability" and self.outcome.system.pf is not None:
-            fields["objective"] = 1 - self.outcome.system.pf
-        if (
-            check
-            and problem.pf is not None
-            and (not self.on_target or recording.calls_left <= 0 and not fields["verified"])
-        ):
-            fields["verified"] = False
-        sign = 1.0 if problem.goal == "minimize" else -1.0
-        return Optimum(
-            status=status,
-            estimator=self.estimator,
-            solver=solver_name,
-            active=tuple(savings),
-            violated=violated,
-            sensitivity=slopes,
-            check_evaluations=self.checking,
-            start_objective=self.start_objective,
-            second_moment_objective=self.baseline,
-            savings=FrozenDict(savings),
-            history=tuple(sign * each for each in (answer.history if answer else ()) if math.isfinite(each)),
-            **fields,
-        )
-
-    def _savings(self, answer: Answer) -> dict[str, float]:
-        savings: dict[str, float] = {}
-        for row, multiplier in answer.solution.active.items():
-            name = answer.program.rows[row].name
-            savings[name] = savings.get(name, 0.0) + multiplier * answer.per_beta.get(row, 1.0)
-        names = list(self.recording.inputs.designs)
-        return savings | {
-            f"{names[variable]}.{side}": each for (variable, side), each in answer.solution.bounds.items()
-        }
-
-    def _explain(
-        self, status: str, violated: tuple[str, ...], active: Mapping[str, float], design: list[float]
-    ) -> None:
-        recording, system = self.recording, self.outcome.system
-        if status == INFEASIBLE:
-            nearest = ", ".join(f"{name} = {value:.6g}" for name, value in zip(recording.inputs.designs, design))
-            remedy = recording.problem.why_infeasible() or "Widen the bounds, or relax the target or a constraint."
-            if not isinstance(self.method, Auto) and not set(violated) <= recording.constraints.keys():
-                remedy += f" That is by {self.method.name}, an approximation; the method auto may find a design."
-            holding = f", held back by {', '.join(active)}" if active else ""
-            word = "below" if system.is_floor else "of"
-            reached = f", with a reliability {word} {1 - system.pf:.6g}" if system.pf is not None else ""
-            recording.note(
-                f"Infeasible: no design was found that meets {', '.join(violated)}{holding}. The nearest is {nearest}"
-                f"{reached}. {remedy}"
-            )
-        elif status in ANSWERS and (system.is_bound or (system.pf or 0.0) < 1e-9 * (recording.problem.pf or 0.0)):
-            recording.note(
-                "No limit state comes near its target, so reliability plays no part in this design. If that is a "
-                "surprise, check that each is above 0 when safe, and that the units agree."
-            )
-        elif status == NOT_CONVERGED and not self.on_target:
-            recording.note(
-                "Not converged: auto could not bring simulation to confirm a design on target within its budget."
-            )
-        elif status == NOT_CONVERGED and self.answer is not None and not self.answer.solution.is_answer:
-            recording.note(
-                "Not converged: no design passed the test of optimality. Try another start, or the solver de."
-            )

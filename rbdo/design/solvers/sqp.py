@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy
+from scipy.linalg import lapack
 from scipy.optimize import minimize
 
 from rbdo.derivatives.replay import Array
@@ -13,7 +14,7 @@ from rbdo.design.program import Program
 
 # On a small program SciPy's Python wrapper costs more than the functions and the algorithm together. Its compiled
 # core is private, so it is called directly only in the versions whose calling convention is tested.
-KNOWN_CORE = scipy.__version__.startswith(("1.16.", "1.17."))
+KNOWN_CORE = scipy.__version__.startswith(("1.17.", "1.18.")) and not getattr(lapack, "HAS_ILP64", False)
 _UNDEFINED = 1e8  # stands for NaN, so that the line search steps back
 _FRESH_STATE: dict[str, Any] = dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0)
 _FRESH_STATE |= dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "mode"), 0)

@@ -133,9 +133,9 @@ def _finished(ax: Axes, table: "pd.DataFrame", shown: "pd.DataFrame", title: str
             ticks = [
                 each
                 for each in nines
-                if 0.999 * special.logit(shown[column].min())
+                if special.logit(shown[column].min()) - 0.3
                 <= special.logit(each)
-                <= 1.001 * special.logit(shown[column].max())
+                <= special.logit(shown[column].max()) + 0.3
             ]
             ticks = ticks if len(ticks) > 1 else sorted({shown[column].min(), shown[column].max()})
             axis.set_ticks(ticks, [f"{each:.12g}" for each in ticks])
