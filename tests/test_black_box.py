@@ -106,3 +106,7 @@ def test_limit_states_can_share_one_costly_quantity():
     assert rbdo.optimize(problem, "form", check=False).design["d"] == approx(13 / 4, rel=1e-4)
     with pytest.raises(rbdo.InputError, match="one process"):
         rbdo.sweep(problem, {"beta": [2, 3]}, workers=2)
+
+
+def test_a_kink_at_the_start_is_not_taken_for_noise():
+    assert not says(rbdo.analyze(boxed(lambda d, r, s: r * d - 3 * abs(s - 15))[0], "form"), "noisy")

@@ -12,7 +12,7 @@ from scipy import stats
 
 import rbdo
 from rbdo import Design, Exponential, Gamma, Gumbel, InputError, Lognormal, Moments, Normal, Problem, Uniform, Weibull
-from rbdo.components import Bolt, CoilTubeSpring, LeafSpring
+from rbdo.components import Bolt, CoilTubeSpring, LeafSpring, TorqueShaft
 
 SCALE = math.sqrt(6) / math.pi
 TWINS = [
@@ -207,3 +207,9 @@ def test_what_a_subclass_derives_from_an_argument_follows_a_change_of_its_field(
 def test_a_comparison_that_cannot_be_recorded_is_refused_with_its_cause():
     with pytest.raises(InputError, match="True or False.*math.exp"):
         rbdo.analyze(Problem(ABC, limit_states={"g": "a"}, constraints={"c": lambda a: math.exp(a) <= 9}))
+
+
+def test_the_later_of_two_changes_to_one_field_stands():
+    shaft = TorqueShaft(load_repeats=100).replace({"moment.repeats": 10})
+    assert shaft.replace({"moment.std": 2e5}).replace(allowed_twist=0.2).variables["moment"].repeats == 10
+    assert shaft.replace(load_repeats=1000).variables["moment"].repeats == 1000

@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-_OFFSETS = np.array([-2.9, -2.1, -0.9, 0.0, 1.1, 1.8, 3.0])  # uneven, so that rounding cannot fall in step with them
+# Uneven, so that rounding cannot fall in step with them; to one side, so that a kink at the start is not noise.
+_OFFSETS = np.array([0.0, 0.8, 2.0, 2.9, 4.0, 4.7, 5.9])
 
 
 def relative_noise(
@@ -20,9 +21,9 @@ def relative_noise(
         if len(set(values)) > 4 or step > 0.02:
             break
         step *= 5  # the line is too short to see over the rounding
-    fit = np.polynomial.Polynomial.fit(_OFFSETS * step, values - values[3], 3)
-    scatter = math.sqrt(((values - values[3] - fit(_OFFSETS * step)) ** 2).sum() / 3)
-    size = max(abs(float(fit.deriv()(0.0))), abs(values[3]))
+    fit = np.polynomial.Polynomial.fit(_OFFSETS * step, values - values[0], 3)
+    scatter = math.sqrt(((values - values[0] - fit(_OFFSETS * step)) ** 2).sum() / 3)
+    size = max(abs(float(fit.deriv()(0.0))), abs(values[0]))
     return scatter / size if size else 0.0
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from rbdo.errors import InputError
-from rbdo.files.sheets import Line, is_numeric
+from rbdo.files.sheets import Line
 from rbdo.files.text import folded
 
 _LAST_ROWS = 12
@@ -16,17 +16,22 @@ _LABEL = re.compile(
 
 
 def refuse_summary_labels(lines: Sequence[Line], place: int) -> None:
-    """Refuse a row labelled as a summary, or one at the end that has a label where the others have their number."""
-    numbered = sum(is_numeric(line.cells[0]) for line in lines) > len(lines) / 2
-    for position, line in enumerate(lines):
-        at_end = position >= len(lines) - _LAST_ROWS
-        for column, cell in enumerate(line.cells):
-            if column == place or not isinstance(cell, str) or not cell or is_numeric(cell):
-                continue
-            before = column < place
-            named = _LABEL.search(folded(cell)) if before and at_end else _LABEL.fullmatch(folded(cell).rstrip(":"))
-            if named or (before and at_end and numbered and column == 0):
-                raise InputError(f"line {line.number} looks like a summary ({cell!r}) and not a measurement: remove it")
+    """Refuse a row whose label, to the left of its value, marks it out from the others as a summary."""
+    for column in range(place):
+        labels = {row: folded(line.cells[column]) for row, line in enumerate(lines)}
+        words = {row: text for row, text in labels.items() if text and not re.search(r"\d", text)}
+        named = [row for row, text in words.items() if _LABEL.search(text)]
+        if column == 0 and len(words) < len(lines) / 2:  # a word among numbers or dates
+            suspects = [row for row in words if row in named or row >= len(lines) - _LAST_ROWS]
+        else:  # among other words, only a total, or a closing block of distinct labels
+            closing = named == list(range(len(lines) - len(named), len(lines)))
+            distinct = len({words[row] for row in named}) == len(named)
+            suspects = [
+                row for row in named if (closing and distinct) or "total" in words[row] and len(named) < len(lines) / 2
+            ]
+        for line in (lines[row] for row in suspects):
+            label = line.cells[column]
+            raise InputError(f"line {line.number} looks like a summary ({label!r}) and not a measurement: remove it")
 
 
 def unlabelled_summaries(lines: Sequence[int], values: Sequence[float]) -> list[str]:
@@ -36,6 +41,6 @@ def unlabelled_summaries(lines: Sequence[int], values: Sequence[float]) -> list[
         total, spread = math.fsum(above), max(above) - min(above)
         if min(above) > 0 and math.isclose(value, total, rel_tol=1e-4) and total > 2 * max(above):
             raise InputError(f"line {lines[end]} looks like a summary, the sum of the values above it: remove it")
-        if abs(value - total / end) < 1e-4 * spread and value not in above:
+        if abs(value - total / end) < 1e-4 * spread and value not in above and end > 5:
             return [f"line {lines[end]} equals the mean of the values above it; if it is a summary, remove it."]
     return []

@@ -70,6 +70,15 @@ def with_changed_fields(arguments: Mapping[str, Any], changes: Mapping[str, Any]
     return {name: _with_fields(name, as_variable(name, arguments[name]), each) for name, each in fields.items()}
 
 
+def still_standing(changes: Mapping[str, Any], old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """Return earlier `changes`, less those to a field that a subclass's new arguments have set since."""
+
+    def stands(head: str, _: str, field: str) -> bool:
+        return getattr(old.get(head), field, None) == getattr(new.get(head), field, None)
+
+    return {name: value for name, value in changes.items() if stands(*name.partition("."))}
+
+
 def displaced_by(change: str, arguments: Collection[str]) -> bool:
     """Tell whether an earlier change is overruled by new values for `arguments`."""
     return change.partition(".")[0] in arguments

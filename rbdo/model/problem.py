@@ -10,7 +10,15 @@ from typing import Any, ClassVar, Self
 from scipy import special
 
 from rbdo.errors import InputError, finite, flag, unknown
-from rbdo.model.changes import SETTINGS, TARGETS, changed_statement, changed_variable, displaced_by, with_changed_fields
+from rbdo.model.changes import (
+    SETTINGS,
+    TARGETS,
+    changed_statement,
+    changed_variable,
+    displaced_by,
+    still_standing,
+    with_changed_fields,
+)
 from rbdo.model.dependence import Pair, checked_correlations
 from rbdo.model.formula import Formula, as_formula
 from rbdo.model.frozen import Frozen, FrozenDict
@@ -77,6 +85,7 @@ class Problem(Frozen):
     notes: tuple[str, ...]
     _arguments: ClassVar[dict[str, Any]] = {}  # a subclass's own, with their defaults
     _building = 0  # how many constructors of subclasses are running
+    _built: Mapping[str, Variable]  # the variables as the constructor made them
     _statement: dict[str, Any]
     _inputs: Inputs
     _shared: dict[Any, Any]  # tracings, shared with every variation that has the same functions
@@ -147,6 +156,7 @@ class Problem(Frozen):
             "notes": notes,
         }
         self._state(changed_statement(statement, changes, self._arguments) if changes else statement)
+        self._set(_built=self.variables)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if not self._building or name in SETTINGS:
@@ -174,6 +184,7 @@ class Problem(Frozen):
             problem = type(self)(**(dict(zip(self._arguments, args)) | kwargs | arguments))
             if list(problem.variables) == list(self.variables) and all_twins(problem._formulas, self._formulas):
                 problem._set(_shared=self._shared)
+            history = [still_standing(step, self._built, problem._built) for step in history]
             replayed = [*history, rest]
         else:
             problem = object.__new__(type(self))

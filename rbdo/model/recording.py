@@ -96,7 +96,7 @@ class Recording:
             self.noise = max(self.noise, noise)
             if noise > _NOISY:
                 self.note(
-                    f"The values of {label} are noisy or rounded, by about {noise:.0e} of their size, so its "
+                    f"The values of {label} are noisy, rounded or kinked, by about {noise:.0e} of their size, so its "
                     "derivatives and all that rests on them are rough. Have the program give more digits."
                 )
 
