@@ -205,6 +205,8 @@ def test_a_data_file_as_people_save_it(tmp_path, content, column):
         ),
         (table("yield", "{1}") + f"\n{sum(VALUES)}\n", "line 9 looks like a summary, the sum"),
         (table("id,yield,note", '{},{},"'), "line 2 opens a quote"),
+        (table("who,yield", "Ann,{1}") + "Average of 6,1305\n", "line 8 looks like a summary"),
+        (table("yield,note", "{1},") + "1305,mean\n40,StDev\n", "line 8 looks like a summary"),
         (table("who,yield", "Ann,{1}") + "Mean (N),1305\n", "line 8 looks like a summary"),
         (table("yield, kN", "{1}", comma), "unclear whether the comma"),
         (table(number=comma), "line 2 has 3 cells"),

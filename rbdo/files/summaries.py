@@ -16,22 +16,30 @@ _LABEL = re.compile(
 
 
 def refuse_summary_labels(lines: Sequence[Line], place: int) -> None:
-    """Refuse a row whose label, to the left of its value, marks it out from the others as a summary."""
-    for column in range(place):
-        labels = {row: folded(line.cells[column]) for row, line in enumerate(lines)}
-        words = {row: text for row, text in labels.items() if text and not re.search(r"\d", text)}
-        named = [row for row, text in words.items() if _LABEL.search(text)]
-        if column == 0 and len(words) < len(lines) / 2:  # a word among numbers or dates
-            suspects = [row for row in words if row in named or row >= len(lines) - _LAST_ROWS]
-        else:  # among other words, only a total, or a closing block of distinct labels
-            closing = named == list(range(len(lines) - len(named), len(lines)))
-            distinct = len({words[row] for row in named}) == len(named)
-            suspects = [
-                row for row in named if (closing and distinct) or "total" in words[row] and len(named) < len(lines) / 2
-            ]
-        for line in (lines[row] for row in suspects):
-            label = line.cells[column]
-            raise InputError(f"line {line.number} looks like a summary ({label!r}) and not a measurement: remove it")
+    """Refuse a row that a label marks out from the others as a summary. The values are in column `place`."""
+    for column in range(max((len(line.cells) for line in lines), default=0)):
+        labels = [folded(line.cells[column]) if column < len(line.cells) else "" for line in lines]
+        for row in _marked_out(labels, column, place) if column != place else ():
+            number, label = lines[row].number, lines[row].cells[column]
+            raise InputError(f"line {number} looks like a summary ({label!r}) and not a measurement: remove it")
+
+
+def _marked_out(labels: list[str], column: int, place: int) -> list[int]:
+    """Return the rows whose label, unlike the others in its column, is that of a summary."""
+    count = len(labels)
+    if column < place:
+        named = [row for row, text in enumerate(labels) if _LABEL.search(text)]
+    else:  # to the right stand remarks and units, which may mention such a word
+        named = [row for row, text in enumerate(labels) if text != "n" and _LABEL.fullmatch(text.rstrip(":"))]
+    if len(named) == count:
+        return []
+    words = [row for row, text in enumerate(labels) if text and not re.search(r"\d", text)]
+    if column == 0 and len(words) < count / 2:  # a word among numbers or dates
+        return sorted({*named, *(row for row in words if row >= count - _LAST_ROWS)})
+    closing = named == list(range(count - len(named), count))
+    if closing and len({labels[row] for row in named}) == len(named):
+        return named
+    return [row for row in named if "total" in labels[row] and len(named) < count / 2]
 
 
 def unlabelled_summaries(lines: Sequence[int], values: Sequence[float]) -> list[str]:
