@@ -236,6 +236,8 @@ def test_the_decimal_sign_can_be_stated_and_gaps_are_reported(tmp_path):
         (table() + "7,13100\n", "13100 lies far from the others"),
         (table("yield", "{1}") + f"{np.mean(VALUES)}\n", "equals the mean"),
         ("id,yield,note\n1,24,500\n2,25,250\n3,23,750", "split at a thousands comma"),
+        ("yield\n24.500\n25.250\n23.750", "could mark thousands"),
+        ("id\tyield\n1\t24.500\n2\t25.250\n3\t23.750", "could mark thousands"),
     ],
 )
 def test_a_suspect_value_is_warned_of(tmp_path, content, words):
@@ -269,6 +271,23 @@ def test_excel(tmp_path):
         rbdo.measured(tmp_path / "data.xlsx", "yield")
     with pytest.raises(InputError, match="row 10.*not a number"):
         rbdo.measured(tmp_path / "data.xlsx", "yield", sheet="lot 7")
+
+
+def test_text_in_a_workbook_that_could_be_thousands_is_not_guessed(tmp_path):
+    book, file = openpyxl.Workbook(), tmp_path / "data.xlsx"
+    for cell in ("load", 990, "1.010", "1.030"):
+        book.active.append([cell])
+    book.save(file)
+    with pytest.raises(InputError, match="row 3.*unclear whether the decimal sign"):
+        rbdo.measured(file, dist="normal")
+    assert rbdo.measured(file, dist="normal", decimal=",").mean == 1010
+
+
+@pytest.mark.parametrize(("values", "decimal"), [("1.010 1.020 1.030", "."), ("1.01 1.020 1.030", None)])
+def test_a_decimal_point_beyond_doubt_is_not_warned_of(tmp_path, values, decimal):
+    variable = rbdo.measured(saved(tmp_path, "\n".join(values.split()), "data.csv"), dist="normal", decimal=decimal)
+    assert variable.mean == approx(1.02)
+    assert "thousands" not in " ".join(variable.notes)
 
 
 def test_the_quality_of_a_fit():

@@ -29,15 +29,20 @@ def _evidence(cells: Iterable[Any]) -> set[str]:
     return {sign for each in readings if len(each) == 1 for sign in each}
 
 
+def decimal_signs(sheet: Sheet, column: Iterable[Any]) -> set[str]:
+    """Return the decimal signs that a column, or failing that its sheet, is shown to use."""
+    return _evidence(column) or _evidence(cell for line in sheet.lines[:2000] for cell in line.cells)
+
+
 def as_numbers(
     sheet: Sheet, cells: list[tuple[int, Any]], decimal: str | None, column: str, advice: str
 ) -> list[float]:
     """Return a column's cells, each given with its line, as numbers. Nothing that is in doubt is guessed."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
-    signs = {decimal} if decimal else _evidence(cell for _, cell in cells)
-    if not signs:
-        signs = _evidence(cell for line in sheet.lines[:2000] for cell in line.cells)
+    signs = {decimal} if decimal else decimal_signs(sheet, (cell for _, cell in cells))
+    # Semicolons go with decimal commas, and a workbook keeps 1.234 as text when it came from another locale.
+    points_in_doubt = sheet.delimiter == ";" or bool(sheet.name)
     sign = signs.pop() if len(signs) == 1 else None
     numbers = []
     for line, cell in cells:
@@ -45,8 +50,7 @@ def as_numbers(
         if not is_numeric(cell) or (isinstance(cell, str) and not _readings(cell)):
             raise InputError(f"{place}: {str(cell)[:40]!r} is not a number; correct it or remove it")
         if isinstance(cell, str):
-            # Where nothing else tells, 1.234 is a decimal, except among the semicolons that go with decimal commas.
-            plain = not signs and "," not in cell and (sheet.delimiter != ";" or "." not in cell)
+            plain = not signs and "," not in cell and not points_in_doubt
             own = sign or ("." if plain or not re.search("[.,]", cell) else None)
             if own not in _readings(cell):
                 raise InputError(
