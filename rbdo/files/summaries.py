@@ -13,6 +13,7 @@ _LABEL = re.compile(
     r"\b((sub)?totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|count|std|st\.? ?dev|sd|deviation|variance)\b"
     r"|^n ?[:=]?$|summe|gesamt|mittel|moyenne|promedio|итог|сумма|средн|合计|总计|平均|均值|标准差"
 )
+_EVERYDAY = re.compile(r"\b(min|max)(imum)?\b|^n$")  # also a name, a load case, a unit or a "no"
 
 
 def refuse_summary_labels(lines: Sequence[Line], place: int) -> None:
@@ -39,7 +40,8 @@ def _marked_out(labels: list[str], column: int, place: int) -> list[int]:
     closing = named == list(range(count - len(named), count))
     if closing and len({labels[row] for row in named}) == len(named):
         return named
-    return [row for row in named if "total" in labels[row] and len(named) < count / 2]
+    telling = [row for row in named if _LABEL.search(_EVERYDAY.sub("", labels[row]))]
+    return [row for row in telling if len(telling) < count / 2 or _LABEL.fullmatch(labels[row].rstrip(":"))]
 
 
 def unlabelled_summaries(lines: Sequence[int], values: Sequence[float]) -> list[str]:
@@ -49,6 +51,6 @@ def unlabelled_summaries(lines: Sequence[int], values: Sequence[float]) -> list[
         total, spread = math.fsum(above), max(above) - min(above)
         if min(above) > 0 and math.isclose(value, total, rel_tol=1e-4) and total > 2 * max(above):
             raise InputError(f"line {lines[end]} looks like a summary, the sum of the values above it: remove it")
-        if abs(value - total / end) < 1e-4 * spread and value not in above and end > 5:
+        if abs(value - total / end) < 1e-4 * spread and value not in above:
             return [f"line {lines[end]} equals the mean of the values above it; if it is a summary, remove it."]
     return []
