@@ -60,7 +60,7 @@ def _columns(sheet: Sheet, known: Collection[str]) -> dict[str, list[Any]]:
         if any(is_numeric(cell) for _, cell in cells):
             columns[name] = as_numbers(
                 sheet, cells, None, name, "write plain numbers such as 24500.5, and lists as [2, 6]"
-            )
+            ).values
         else:
             columns[name] = [typed(cell) if isinstance(cell, str) and name != LABEL else cell for _, cell in cells]
     return columns

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from rbdo.errors import InputError, finite, unknown
-from rbdo.files.numbers import as_numbers, decimal_signs
+from rbdo.files.numbers import as_numbers
 from rbdo.files.sheets import Line, Sheet, is_numeric, read_sheets, without_unit
 from rbdo.files.summaries import refuse_summary_labels, unlabelled_summaries
 from rbdo.files.text import folded
@@ -124,17 +124,16 @@ def _column(sheets: list[Sheet], column: str | None, decimal: str | None) -> tup
     filled = [line for line in lines if place < len(line.cells) and line.cells[place] != ""]
     refuse_summary_labels(filled, place)
     advice = 'write the column one way, and if need be say which by decimal = "," or decimal = "."'
-    values = as_numbers(sheet, [(line.number, line.cells[place]) for line in filled], decimal, name, advice)
+    values, assumed = as_numbers(sheet, [(line.number, line.cells[place]) for line in filled], decimal, name, advice)
     numbers = [line.number for line in filled]
     if gaps := sorted({line.number for line in lines if numbers and line.number < numbers[-1]} - set(numbers)):
         listed = ", ".join(map(str, gaps[:8])) + (", ..." if len(gaps) > 8 else "")
         notes.append(f"column '{name}' is empty in {len(gaps)} lines ({listed}), which are left out.")
     if sheet.delimiter == "," and filled and all(_SPLIT.fullmatch(",".join(line.cells[place:])) for line in filled):
         notes.append(f"column '{name}' and the next may be one number, split at a thousands comma: check the mean.")
-    pointed = [cell for line in filled if isinstance(cell := line.cells[place], str) and "." in cell]
-    if pointed and not decimal and sheet.delimiter != "," and not decimal_signs(sheet, pointed):
+    if assumed:
         notes.append(
-            f"the point in {pointed[0]!r} is taken for a decimal one, but could mark thousands: "
+            f"the point in {assumed!r} is taken for a decimal one, but could mark thousands: "
             'confirm it by decimal = ".", or correct it by decimal = ",".'
         )
     return values, notes + unlabelled_summaries(numbers, values)

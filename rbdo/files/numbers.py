@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from rbdo.errors import InputError
 from rbdo.files.sheets import Sheet, is_numeric
@@ -29,18 +29,20 @@ def _evidence(cells: Iterable[Any]) -> set[str]:
     return {sign for each in readings if len(each) == 1 for sign in each}
 
 
-def decimal_signs(sheet: Sheet, column: Iterable[Any]) -> set[str]:
-    """Return the decimal signs that a column, or failing that its sheet, is shown to use."""
-    return _evidence(column) or _evidence(cell for line in sheet.lines[:2000] for cell in line.cells)
+class Numbers(NamedTuple):
+    values: list[float]
+    assumed: str | None  # the first cell whose point is taken for a decimal one with nothing to show it
 
 
-def as_numbers(
-    sheet: Sheet, cells: list[tuple[int, Any]], decimal: str | None, column: str, advice: str
-) -> list[float]:
-    """Return a column's cells, each given with its line, as numbers. Nothing that is in doubt is guessed."""
+def as_numbers(sheet: Sheet, cells: list[tuple[int, Any]], decimal: str | None, column: str, advice: str) -> Numbers:
+    """Return a column's cells, each given with its line, as numbers. A doubtful one is refused or reported."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}")
-    signs = {decimal} if decimal else decimal_signs(sheet, (cell for _, cell in cells))
+    signs = {decimal} if decimal else _evidence(cell for _, cell in cells)
+    if not signs:
+        signs = _evidence(cell for line in sheet.lines[:2000] for cell in line.cells)
+    pointed = (cell for _, cell in cells if isinstance(cell, str) and "." in cell)
+    assumed = None if signs or sheet.delimiter == "," else next(pointed, None)
     # Semicolons go with decimal commas, and a workbook keeps 1.234 as text when it came from another locale.
     points_in_doubt = sheet.delimiter == ";" or bool(sheet.name)
     sign = signs.pop() if len(signs) == 1 else None
@@ -60,4 +62,4 @@ def as_numbers(
         if not math.isfinite(value := float(cell)):
             raise InputError(f"{place}: the number is too large")
         numbers.append(value)
-    return numbers
+    return Numbers(numbers, assumed)

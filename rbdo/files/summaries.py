@@ -19,9 +19,11 @@ _EVERYDAY = re.compile(r"\b(min|max)(imum)?\b|^n$")  # also a name, a load case,
 def refuse_summary_labels(lines: Sequence[Line], place: int) -> None:
     """Refuse a row that a label marks out from the others as a summary. The values are in column `place`."""
     for column in range(max((len(line.cells) for line in lines), default=0)):
+        if column == place:
+            continue
         labels = [folded(line.cells[column]) if column < len(line.cells) else "" for line in lines]
-        for row in _marked_out(labels, column, place) if column != place else ():
-            number, label = lines[row].number, lines[row].cells[column]
+        if rows := _marked_out(labels, column, place):
+            number, label = lines[rows[0]].number, lines[rows[0]].cells[column]
             raise InputError(f"line {number} looks like a summary ({label!r}) and not a measurement: remove it")
 
 
