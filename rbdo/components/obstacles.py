@@ -60,6 +60,6 @@ def _at_worst_points(model: Model, designs: Array) -> dict[str, Array]:
         modes, points = np.full(designs.shape[1], mode), np.zeros((space.size, designs.shape[1]))
         with np.errstate(all="ignore"):
             for _ in range(_ITERATIONS + 1):
-                found[name], slopes = space.each(modes, points, designs=designs)[:2]
+                found[name], slopes = space.gradients(modes, points, designs=designs)[:2]
                 points = np.nan_to_num(special.ndtri(pf) * slopes / np.linalg.norm(slopes, axis=0))
     return found

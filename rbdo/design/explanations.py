@@ -62,7 +62,7 @@ def _without_slopes(model: Model, method: Method, best: Candidate) -> list[str]:
     suspects = [
         (mode, name) for mode, name in enumerate(space.modes) if name in best.violated and space.is_random(mode)
     ]
-    return [name for mode, name in suspects[:1] if not any(space.slopes_at(mode, off_centre(space.size))[1:])]
+    return [name for mode, name in suspects[:1] if not any(space.value_and_gradient(mode, off_centre(space.size))[1:])]
 
 
 def _infeasible(model: Model, method: Method, best: Candidate, outcome: Outcome) -> str:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbdo.derivatives.graph import gradient
-from rbdo.derivatives.replay import Array, OnArrays, OnFloats, Replay
-from rbdo.derivatives.selected import Selected
+from rbdo.derivatives.replay import Array, OnArrays, OnFloats
+from rbdo.derivatives.selected import OnSelected, Selected
 from rbdo.derivatives.symbol import Value
 from rbdo.evaluation.model import Model
 from rbdo.reliability.estimate import FARTHEST
@@ -21,17 +21,24 @@ from rbdo.uncertainty.distributions import Distribution
 _MOST_CURVED_EXACTLY = 50  # variables: recording all second derivatives by more of them takes seconds
 _CURVATURE_STEP = 1e-2  # in deviations
 
+Modes = int | Sequence[int] | Array  # one limit state for all the points of a batch, or one for each
 
-class Each(NamedTuple):
+
+class ValuesAndGradients(NamedTuple):
     """Margins and their gradients, with a column for each point."""
 
-    margins: Array
-    slopes: Array  # by u
+    values: Array
+    gradients: Array  # by u
     by_design: Array  # empty unless asked for
 
 
 class Space:
-    """The limit states of one design as functions of u. A point is a list of floats; many are an array's columns."""
+    """The limit states of one design as functions of u.
+
+    One point is a list of floats, and is evaluated by `value` and `value_and_gradient`. A batch is an array with a
+    column for each point, and is evaluated by `values`, `gradients` and `all_values`. Whether each limit state has
+    compiled code of its own, or all share one, is decided here and nowhere else.
+    """
 
     def __init__(self, model: Model, design: Sequence[float]) -> None:
         self.model, self.design = model, list(design)
@@ -39,19 +46,19 @@ class Space:
         self.graphs = model.kept(("space", model.inputs.families), lambda: Transformed(model))
         self.names, self.size = self.graphs.names, len(self.graphs.names)
         self.modes = list(model.limit_states)
-        self.values = model.at(model.inputs.shape_values, design)
+        self.parameters = model.at(model.inputs.shape_values, design)
         self.reach = 1e6 if self.graphs.all_normal else FARTHEST  # how far from the origin u can be trusted
         self.costly = bool(model.boxes)
         self.heavy = self.costly or self.graphs.heavy  # samples must be spared
         self.together = self.graphs.together  # the limit states share one compiled code, and are searched in batches
-        self._bound: dict[Any, Any] = {}
+        self._bound: dict[Any, Any] = {}  # compiled code, with this design's parameters in place
         self.normal_correlations = {pair: self._normal_correlation(pair) for pair in self.graphs.pairs}
         for group in self.graphs.groups:
             self._add_factor(group)
 
     def distribution(self, name: str) -> Distribution:
         inputs = self.model.inputs
-        return inputs.distribution_at(name, self.values[inputs.keys[name]])
+        return inputs.distribution_at(name, self.parameters[inputs.keys[name]])
 
     def _normal_correlation(self, pair: Pair) -> float:
         stated = self.model.inputs.correlations[pair]
@@ -66,7 +73,7 @@ class Space:
             factor = cholesky(group, within).tolist()
         for row, name in enumerate(group):
             for column in range(row + 1):
-                self.values[self.graphs.factor_key(name, group[column])] = factor[row][column]
+                self.parameters[self.graphs.factor_key(name, group[column])] = factor[row][column]
 
     @cached_property
     def factor(self) -> Array:
@@ -98,24 +105,61 @@ class Space:
     def is_random(self, mode: int) -> bool:
         return self.graphs.random[mode]
 
-    def margin_at(self, mode: int, u: Sequence[float]) -> float:
+    def value(self, mode: int, u: Sequence[float]) -> float:
+        """Return the margin of one limit state at one point."""
         self.model.evaluations += 1
         if self.together:
             return self._on_floats("margins", lambda: self.graphs.margins)(u)[mode]
         return self._on_floats(("margin", mode), lambda: [self.graphs.functions[mode]])(u)[0]
 
-    def slopes_at(self, mode: int, u: Sequence[float]) -> list[float]:
-        """Return the margin, followed by its gradient."""
+    def value_and_gradient(self, mode: int, u: Sequence[float]) -> list[float]:
+        """Return the margin of one limit state at one point, followed by its gradient."""
         if self.together:
-            return np.append(*self.each([mode], np.array(u)[:, None])[:2]).tolist()
+            margin, slopes, _ = self.gradients(mode, np.array(u)[:, None])
+            return np.append(margin, slopes).tolist()
         self.model.evaluations += 1
         return self._on_floats(("slopes", mode), lambda: self.graphs.with_slopes(mode))(u)
+
+    def values(self, modes: Modes, points: Array) -> Array:
+        """Return a margin for each point: that of one limit state, or of the one that `modes` gives for its column."""
+        if self.together:
+            return self.all_values(points)[modes, np.arange(points.shape[1])]
+        if isinstance(modes, int):
+            self.model.evaluations += points.shape[1]
+            return self._watched((modes,))(points)[0]
+        modes = np.asarray(modes)
+        margins = np.empty(len(modes))
+        for mode in np.unique(modes).tolist():
+            margins[modes == mode] = self.values(mode, points[:, modes == mode])
+        return margins
+
+    def all_values(self, points: Array) -> Array:
+        """Return a row of margins for each limit state, from one run of the model at each point."""
+        self.model.evaluations += points.shape[1]
+        return np.array(self._watched(tuple(range(len(self.modes))))(points))
+
+    def gradients(
+        self, modes: Modes, points: Array, by_design: bool = False, designs: Array | None = None
+    ) -> ValuesAndGradients:
+        """Return `values` with their gradients. `designs` gives each column a design in place of this space's."""
+        count = points.shape[1]
+        self.model.evaluations += count
+        if isinstance(modes, int) and not (self.together or by_design or designs is not None):
+            values, *gradients = self._on_arrays(("slopes", modes), lambda: self.graphs.with_slopes(modes))(points)
+            return ValuesAndGradients(values, np.array(gradients), np.empty((0, count)))
+        if designs is None:
+            designs = np.repeat(np.array(self.design)[:, None], count, axis=1)
+        values, slopes = self._selected(by_design)(np.broadcast_to(modes, count), np.vstack([points, designs]))
+        end = None if by_design else self.size
+        return ValuesAndGradients(values, slopes[: self.size], slopes[self.size : end])
 
     def curvatures_at(self, mode: int, u: Sequence[float]) -> Array:
         """Return the matrix of second derivatives."""
         if not self.costly and (self.together or self.model.first_order_only or self.size > _MOST_CURVED_EXACTLY):
             steps = _CURVATURE_STEP * np.eye(self.size)
-            ahead, behind = np.hsplit(self.slopes(mode, np.array(u)[:, None] + np.hstack([steps, -steps])), 2)
+            ahead, behind = np.hsplit(
+                self.gradients(mode, np.array(u)[:, None] + np.hstack([steps, -steps])).gradients, 2
+            )
             return (ahead - behind + (ahead - behind).T) / (4 * _CURVATURE_STEP)
 
         def entries() -> list[Value]:
@@ -132,61 +176,18 @@ class Space:
     def variables(self, points: Array) -> dict[str, Array]:
         return dict(zip(self.names, self._on_arrays("variables", lambda: self.graphs.variables)(points)))
 
-    def margin(self, mode: int, points: Array) -> Array:
-        self.model.evaluations += points.shape[1]
-        return self.margins(points)[mode] if self.together else self._watched((mode,))(points)[0]
-
-    def slopes(self, mode: int, points: Array) -> Array:
-        """Return the gradient at each point, as columns."""
-        if self.together:
-            return self.each(np.full(points.shape[1], mode), points).slopes
-        self.model.evaluations += points.shape[1]
-        return np.array(self._on_arrays(("slopes", mode), lambda: self.graphs.with_slopes(mode))(points)[1:])
-
-    def each(self, modes: Any, points: Array, by_design: bool = False, designs: Array | None = None) -> Each:
-        """Return the margin and gradient of one of `modes` at each of `points`, and if given of `designs`."""
-        model, count = self.model, len(modes)
-        model.evaluations += count
-        wide = by_design or not model.opaque  # slopes by the design come almost free with a recording
-        if ("each", wide) not in self._bound:
+    def _selected(self, by_design: bool) -> OnSelected:
+        """Return the code that gives each column of a batch the gradient of its own limit state."""
+        model = self.model
+        by_design = by_design or not model.opaque  # those slopes come almost free with a recording
+        if ("selected", by_design) not in self._bound:
             inputs = [*self.graphs.u, *model.design_symbols]
             selected = model.kept(
-                ("each", wide, model.inputs.families),
-                lambda: Selected(self.graphs.margins, inputs, inputs if wide else self.graphs.u),
+                ("selected", by_design, model.inputs.families),
+                lambda: Selected(self.graphs.margins, inputs, inputs if by_design else self.graphs.u),
             )
-            self._bound["each", wide] = selected.on_arrays(self.values)
-        designs = np.repeat(np.array(self.design)[:, None], count, axis=1) if designs is None else designs
-        margins, slopes = self._bound["each", wide](modes, np.vstack([points, designs]))
-        return Each(margins, slopes[: self.size], slopes[self.size : None if by_design else self.size])
-
-    def margin_of_each(self, modes: Array, points: Array) -> Array:
-        """Return the margin of one of `modes` at each of `points`."""
-        if self.together:
-            return self.all_margins(points)[modes, np.arange(len(modes))]
-        margins = np.empty(len(modes))
-        for mode in np.unique(modes).tolist():
-            margins[modes == mode] = self.margin(mode, points[:, modes == mode])
-        return margins
-
-    def all_margins(self, points: Array) -> Array:
-        """Return a row for each limit state, from one run of the model."""
-        self.model.evaluations += points.shape[1]
-        return np.array(self.margins(points))
-
-    @property
-    def margins(self) -> OnArrays:
-        """A function that gives every limit state at once. Its caller counts the evaluations."""
-        return self._watched(tuple(range(len(self.modes))))
-
-    def margins_in_place(self) -> OnArrays:
-        """Return a function like `margins` that is quicker, and destroys its points."""
-        if self.model.witness.functions:
-            return self.margins
-        replay = self.model.kept(
-            ("margins in place", self.model.inputs.families),
-            lambda: Replay(self.graphs.margins, self.graphs.u, overwrite=True),
-        )
-        return replay.on_arrays(self.values)
+            self._bound["selected", by_design] = selected.on_arrays(self.parameters)
+        return self._bound["selected", by_design]
 
     def _watched(self, modes: tuple[int, ...]) -> OnArrays:
         """Return the function that gives these limit states, and shows its points to the user's own functions."""
@@ -202,10 +203,10 @@ class Space:
 
     def _on_floats(self, label: Any, outputs: Callable[[], Sequence[Value]]) -> OnFloats:
         if label not in self._bound:
-            self._bound[label] = self.graphs.replay(label, outputs).on_floats(self.values)
+            self._bound[label] = self.graphs.replay(label, outputs).on_floats(self.parameters)
         return self._bound[label]
 
     def _on_arrays(self, label: Any, outputs: Callable[[], Sequence[Value]]) -> OnArrays:
         if ("arrays", label) not in self._bound:
-            self._bound["arrays", label] = self.graphs.replay(label, outputs).on_arrays(self.values)
+            self._bound["arrays", label] = self.graphs.replay(label, outputs).on_arrays(self.parameters)
         return self._bound["arrays", label]

@@ -63,7 +63,7 @@ class Surfaces:
         self._arguments = [Replay(carried(each.args), inputs) for each in emulators]
 
     def at(self, design: Sequence[float]) -> None:
-        self.design, values = np.array(design, float), Space(self.model, design).values
+        self.design, values = np.array(design, float), Space(self.model, design).parameters
         self._formulas_at = self._formulas.on_arrays(values)
         self._arguments_at = [each.on_arrays(values) for each in self._arguments]
 

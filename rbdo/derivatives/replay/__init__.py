@@ -29,7 +29,7 @@ class Replay:
     """Compiled code for `outputs` as functions of `inputs`.
 
     Every other input of the recording is a parameter. What depends on parameters alone is worked out once,
-    when they are bound. With `overwrite`, input arrays are used as workspace, which saves allocating any.
+    when they are bound.
 
     >>> from rbdo.derivatives.symbol import named
     >>> x, k = named("x"), named("k")
@@ -37,8 +37,7 @@ class Replay:
     [18.0]
     """
 
-    def __init__(self, outputs: Sequence[Value], inputs: Sequence[Symbol], overwrite: bool = False) -> None:
-        self.overwrite = overwrite
+    def __init__(self, outputs: Sequence[Value], inputs: Sequence[Symbol]) -> None:
         self.outputs = _with_cheap_powers(outputs)
         self.inputs = list(inputs)
         varying = support_of(inputs)
@@ -116,7 +115,7 @@ class Replay:
     @cached_property
     def _array_code(self) -> tuple[Callable[..., list[Any]], int]:
         """The code, and the most samples that it should take at once."""
-        code, room = array_code(self._steps, self.outputs, self.inputs, self._fixed, self.overwrite)
+        code, room = array_code(self._steps, self.outputs, self.inputs, self._fixed)
         return code, max(_MOST_NUMBERS_AT_ONCE // room, 1)
 
     @cached_property

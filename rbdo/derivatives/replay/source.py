@@ -45,18 +45,14 @@ def float_code(
 
 
 def array_code(
-    steps: Sequence[Symbol],
-    outputs: Sequence[Value],
-    inputs: Sequence[Symbol],
-    fixed: Sequence[Symbol],
-    overwrite: bool,
+    steps: Sequence[Symbol], outputs: Sequence[Value], inputs: Sequence[Symbol], fixed: Sequence[Symbol]
 ) -> tuple[Callable[..., list[Any]], int]:
     """Return a function of the fixed values and the inputs' arrays, and the numbers it holds for each sample."""
     room = most_room = 1
     source = _Source(inputs, fixed)
     last_use = {a.token: index for index, s in enumerate(steps) for a in s.args if type(a) is Symbol}
     last_use |= {output.token: -1 for output in outputs if type(output) is Symbol}
-    owned = {each.token: each for each in inputs if overwrite}
+    owned: dict[object, Symbol] = {}
     for index, step in enumerate(steps):
         ending = [a.token for a in step.args if type(a) is Symbol and last_use[a.token] == index]
         spent = [owned.pop(token) for token in ending if token in owned]

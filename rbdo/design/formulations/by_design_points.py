@@ -34,7 +34,7 @@ class ByDesignPoints(Formulation):
         graphs, model = space.graphs, self.model
         label = ("at a point", mode, model.inputs.families)
         compiled = model.kept(label, lambda: Compiled([graphs.functions[mode]], model.design_symbols))
-        parameters = space.values | {symbol.args[0]: value for symbol, value in zip(graphs.u, u)}
+        parameters = space.parameters | {symbol.args[0]: value for symbol, value in zip(graphs.u, u)}
         return Recorded([Row(self.name_of(space, mode))], compiled, parameters, model)
 
     def name_of(self, space: Space, function: int) -> str:
@@ -71,15 +71,15 @@ class _Together(Block):
 
     def _of(self, designs: Array) -> tuple[Array, Array]:
         count, rows = designs.shape[1], len(self.rows)
-        found = self.space.each(
+        found = self.space.gradients(
             self.modes.repeat(count), self.points.repeat(count, axis=1), True, np.tile(designs, rows)
         )
         slopes = found.by_design.reshape(len(designs), rows, count).transpose(1, 0, 2)
-        return found.margins.reshape(rows, count), slopes.reshape(-1, count)
+        return found.values.reshape(rows, count), slopes.reshape(-1, count)
 
     def values(self, x: list[float]) -> list[float]:
         if self.space.model.first_order_only:  # its slopes take many more runs, which a line search does not need
-            return Space(self.space.model, x).margin_of_each(self.modes, self.points).tolist()
+            return Space(self.space.model, x).values(self.modes, self.points).tolist()
         return self._at(x)[1]
 
     def slopes(self, x: list[float]) -> list[float]:

@@ -161,14 +161,14 @@ class PerformanceMeasure(ByDesignPoints):
 
     def _is_least_piece(self, space: Space, mode: int) -> bool:
         """Tell whether a limit state is no safer than any of its pieces, at their worst points."""
-        return all(space.margin_at(mode, p.u) <= p.margin + _SLACK * p.steepness for p in self.points[mode])
+        return all(space.value(mode, p.u) <= p.margin + _SLACK * p.steepness for p in self.points[mode])
 
     def _is_least_elsewhere(self, mode: int) -> bool:
         """Tell whether it is so at other designs. At a symmetric start the greatest piece is the least one too."""
         box = self.box
         for unit in latin_hypercube(len(box.lower), _OTHER_DESIGNS, 0):
             space = Space(self.model, box.snapped(box.lower + unit * (box.upper - box.lower)).tolist())
-            margin, *pieces = (space.margin_at(each, off_centre(space.size)) for each in (mode, *space.pieces(mode)))
+            margin, *pieces = (space.value(each, off_centre(space.size)) for each in (mode, *space.pieces(mode)))
             if margin > min(pieces) + SEARCHED * abs(margin):
                 return False
         return True

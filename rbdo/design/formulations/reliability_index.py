@@ -87,7 +87,7 @@ class ReliabilityIndex(ByDesignPoints):
 
     def _certain(self, space: Space, mode: int, u: list[float]) -> _Index:
         """Return the index of a limit state that nothing random enters. Where it counts alone, a plain row holds it."""
-        safe = mode in self.certain or space.margin_at(mode, u) > 0
+        safe = mode in self.certain or space.value(mode, u) > 0
         return _Index(FARTHEST if safe else -FARTHEST, u, math.inf, [0.0] * space.size)
 
     def _renew_correlations(self, x: Array) -> None:
@@ -103,13 +103,15 @@ def _indices(space: Space, starts: list[tuple[int, list[float]]]) -> list[_Index
     modes = [mode for mode, _ in starts]
     points = design_points(space, modes, [u for _, u in starts])
     if space.together:
-        steepness = np.linalg.norm(space.each(modes, np.array([point.u for point in points]).T).slopes, axis=0).tolist()
+        steepness = np.linalg.norm(
+            space.gradients(modes, np.array([point.u for point in points]).T).gradients, axis=0
+        ).tolist()
     else:
-        steepness = [math.hypot(*space.slopes_at(mode, point.u)[1:]) for mode, point in zip(modes, points)]
+        steepness = [math.hypot(*space.value_and_gradient(mode, point.u)[1:]) for mode, point in zip(modes, points)]
     found = [_Index(point.beta, point.u, steep, point.direction) for point, steep in zip(points, steepness)]
     # With no design point in reach, the worst margin at a set distance still says how far off it is, and which way.
     if lost := [position for position, point in enumerate(points) if not point.converged]:
-        at_origin = space.all_margins(np.zeros((space.size, 1)))[:, 0]
+        at_origin = space.all_values(np.zeros((space.size, 1)))[:, 0]
         distances = [math.copysign(_STAND_IN_DISTANCE, at_origin[modes[each]]) for each in lost]
         for each, distance, worst in zip(lost, distances, worst_points(space, [modes[k] for k in lost], distances)):
             steep = max(worst.steepness, abs(worst.margin) / _MOST_INDEX, 1e-300)

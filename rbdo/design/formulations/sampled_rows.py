@@ -52,8 +52,8 @@ class SampledRow(Block):
     def margins(self, x: Sequence[float]) -> Array:
         space = Space(self.model, x)
         if len(self.modes) == 1:
-            return space.margin(self.modes[0], self.points)[None]
-        return space.all_margins(self.points)[self.modes]
+            return space.values(self.modes[0], self.points)[None]
+        return space.all_values(self.points)[self.modes]
 
 
 class Quantile(SampledRow):
@@ -67,7 +67,7 @@ class Quantile(SampledRow):
         spared = space.heavy or not space.is_random(mode)
         with np.errstate(all="ignore"):
             norms = np.linalg.norm(
-                space.slopes(mode, self.points[:, :: count // _FOR_A_MEDIAN if spared else 1]), axis=0
+                space.gradients(mode, self.points[:, :: count // _FOR_A_MEDIAN if spared else 1]).gradients, axis=0
             )
         usable = np.isfinite(norms) & (norms > 0)
         typical = float(np.median(norms[usable])) if usable.any() else _WITHOUT_SLOPE
@@ -110,7 +110,7 @@ class Quantile(SampledRow):
         near = np.flatnonzero(np.abs(nearest - level) < _REACH)
         kernel = self.weights[near] * np.exp(-0.5 * ((nearest[near] - level) / _SMOOTHING) ** 2)
         deciding = (distances[:, near] == nearest[near]).argmax(axis=0)
-        found = Space(self.model, x).each(np.array(self.modes)[deciding], self.points[:, near], by_design=True)
+        found = Space(self.model, x).gradients(np.array(self.modes)[deciding], self.points[:, near], by_design=True)
         slopes = np.nan_to_num(found.by_design, nan=0, posinf=0, neginf=0) / self.steepness[deciding, near]
         return list(self.sign * slopes @ kernel / (kernel.sum() + 1e-300))
 

@@ -27,16 +27,24 @@ class RoughRows(Block):
         count, space = designs.shape[1], self.space
         modes, designs = self.modes.repeat(count), np.tile(designs, len(self.modes))
         near_means = np.tile(np.array(off_centre(space.size))[:, None], len(modes))
-        at_means = space.each(modes, near_means, designs=designs)
-        reach = np.nan_to_num(-self.betas.repeat(count) * at_means.slopes / np.linalg.norm(at_means.slopes, axis=0))
-        margins = [space.each(modes, share * reach, designs=designs).margins for share in _ALONG]
-        return np.min([at_means.margins, *margins], axis=0).reshape(-1, count)
+        at_means = space.gradients(modes, near_means, designs=designs)
+        reach = np.nan_to_num(
+            -self.betas.repeat(count) * at_means.gradients / np.linalg.norm(at_means.gradients, axis=0)
+        )
+        margins = [space.gradients(modes, share * reach, designs=designs).values for share in _ALONG]
+        return np.min([at_means.values, *margins], axis=0).reshape(-1, count)
 
 
 def flat_modes(space: Space) -> list[int]:
     """Return the random limit states whose margins have no slope, as when they only say pass or fail."""
     modes = np.array([mode for mode in range(len(space.modes)) if space.is_random(mode) and not space.costly], int)
     if len(modes):
-        modes = modes[~space.each(modes, np.tile(np.array(off_centre(space.size))[:, None], len(modes))).slopes.any(0)]
+        modes = modes[
+            ~space.gradients(modes, np.tile(np.array(off_centre(space.size))[:, None], len(modes))).gradients.any(0)
+        ]
     points = _PROBE_SPREAD * np.random.default_rng(0).standard_normal((space.size, _PROBES))
-    return [int(mode) for mode in modes if (~space.each([mode] * _PROBES, points).slopes.any(axis=0)).mean() > _MOSTLY]
+    return [
+        int(mode)
+        for mode in modes
+        if (~space.gradients([mode] * _PROBES, points).gradients.any(axis=0)).mean() > _MOSTLY
+    ]

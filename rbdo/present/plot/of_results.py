@@ -103,9 +103,9 @@ def interference(
     names = [named.get(getattr(side, "token", None), role) for side, role in zip(sides, roles)]
     count = max(_LEAST_SAMPLES, int(min(_MOST_SAMPLES, _MOST_NUMBERS / space.size, WORK_OF_A_PLOT / model.work)))
     points = generator(seed).standard_normal((space.size, count))
-    space.margin(mode, points[:, :_LEAST_SAMPLES])  # which shows them to the user's own functions
+    space.values(mode, points[:, :_LEAST_SAMPLES])  # which shows them to the user's own functions
     model.witness.conclude(space.design)
-    replay = Replay(space.graphs.in_u(sides), space.graphs.u).on_arrays(space.values)
+    replay = Replay(space.graphs.in_u(sides), space.graphs.u).on_arrays(space.parameters)
     samples = list(np.hstack([replay(batch) for batch in np.array_split(points, 1 + count // _BATCH, axis=1)]))
     samples = [each[np.isfinite(each)] for each in samples]
     least, most = np.quantile(np.concatenate(samples), [1e-5, 1 - 1e-5])

@@ -129,8 +129,8 @@ class Assessment:
 
     def _fails(self, mode: int | None, points: Array) -> Array:
         if mode is None:
-            return fails(by_cut(self.space.cuts, self.space.all_margins(points)).min(axis=0))
-        return fails(self.space.margin(mode, points))
+            return fails(by_cut(self.space.cuts, self.space.all_values(points)).min(axis=0))
+        return fails(self.space.values(mode, points))
 
     def _really_read(self, mode: int, names: list[str], failures: Failures) -> list[str]:
         """Return `names` without the measured variables that do not move the margin, as most of an array may not."""
@@ -140,7 +140,7 @@ class Assessment:
         points = failures.points[:, np.linspace(0, len(failures.weights) - 1, _PROBES).astype(int)]
         steps = _PROBE_STEP * np.linalg.inv(space.factor)[:, [space.names.index(name) for name in measured]]
         moved = points[:, :, None] + np.hstack([np.zeros((space.size, 1)), steps, -steps])[:, None, :]
-        margins = space.margin(mode, moved.reshape(space.size, -1)).reshape(_PROBES, -1)
+        margins = space.values(mode, moved.reshape(space.size, -1)).reshape(_PROBES, -1)
         same = np.isclose(margins[:, 1:], margins[:, :1], rtol=1e-9, atol=0).reshape(2 * _PROBES, -1)
         idle = {name for name, column in zip(measured, same.T) if column.all()}
         return [name for name in names if name not in idle]

@@ -57,7 +57,7 @@ class HalfSpaces:
                 planes.append((side * u / distance, side * distance))
         if planes:
             return planes
-        slopes = np.array(self.space.slopes_at(mode, [0.0] * self.space.size)[1:])
+        slopes = np.array(self.space.value_and_gradient(mode, [0.0] * self.space.size)[1:])
         return [(-slopes / size, estimate.beta)] if (size := np.linalg.norm(slopes)) > 0 else []
 
     @cached_property

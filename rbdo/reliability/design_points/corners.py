@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from rbdo.derivatives.replay import Array
 from rbdo.reliability.design_points.nearest_failure import HALF_SQUARE, off_centre, tolerance
-from rbdo.reliability.space import Each, Space
+from rbdo.reliability.space import Space, ValuesAndGradients
 from rbdo.reliability.systems.structure import Cut
 
 _MOST_STEPS, _MOST_COSTLY_STEPS = 100, 25
@@ -29,16 +29,16 @@ def find_corner(space: Space, cut: Cut, start: Array | None = None) -> Corner | 
     """Return the design point of `cut`, whose limit states must all be random, or None if the search fails."""
 
     @lru_cache(maxsize=1)
-    def at(*u: float) -> Each:
-        return space.each(cut, np.repeat(np.array(u)[:, None], len(cut), axis=1))
+    def at(*u: float) -> ValuesAndGradients:
+        return space.gradients(cut, np.repeat(np.array(u)[:, None], len(cut), axis=1))
 
     start = np.array(off_centre(space.size)) if start is None else start
     with np.errstate(all="ignore"):
-        scales = np.linalg.norm(at(*start).slopes, axis=0)
+        scales = np.linalg.norm(at(*start).gradients, axis=0)
         failing = {
             "type": "ineq",
-            "fun": lambda u: -at(*u).margins / scales,
-            "jac": lambda u: -(at(*u).slopes / scales).T,
+            "fun": lambda u: -at(*u).values / scales,
+            "jac": lambda u: -(at(*u).gradients / scales).T,
         }
         options = {"maxiter": _MOST_COSTLY_STEPS if space.costly else _MOST_STEPS, "ftol": tolerance(space) ** 2}
         if not (scales > 0).all():

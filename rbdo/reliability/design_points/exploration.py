@@ -104,7 +104,7 @@ def probes(size: int, count: int) -> Array:
 
 def survey(space: Space, mode: int, thorough: bool = True, start: Sequence[float] | None = None) -> Survey:
     """Find the design points of one limit state. Unless `thorough`, look further only if the first search fails."""
-    found = Survey([], [], space.margin_at(mode, [0.0] * space.size) > 0)
+    found = Survey([], [], space.value(mode, [0.0] * space.size) > 0)
     if not space.is_random(mode):
         return found
     first = find_design_point(space, mode, start or off_centre(space.size))
@@ -134,17 +134,14 @@ def add_listed_values(space: Space, surveys: Mapping[int, Survey]) -> None:
 
 
 def _crossed(space: Space, mode: int, found: Survey, points: Array) -> Array:
-    return (space.margin(mode, points) > 0) != found.origin_safe
+    return (space.values(mode, points) > 0) != found.origin_safe
 
 
 def _search_pieces(space: Space, mode: int, found: Survey) -> None:
     """Start a search from the design point of each smooth piece, wherever that piece is the one in force."""
     for piece in space.pieces(mode):
         point = find_design_point(space, piece, off_centre(space.size))
-        if (
-            point.converged
-            and (space.margin_at(mode, [_JUST_BEYOND * each for each in point.u]) > 0) != found.origin_safe
-        ):
+        if point.converged and (space.value(mode, [_JUST_BEYOND * each for each in point.u]) > 0) != found.origin_safe:
             found.add(find_design_point(space, mode, point.u))
 
 
@@ -158,7 +155,7 @@ def _search_from(space: Space, mode: int, found: Survey, beyond: Array) -> None:
     starts = _onto_surface(space, mode, found, beyond[:, nearest])
     radii = np.linalg.norm(starts, axis=0)
     with np.errstate(all="ignore"):
-        directions = starts / radii if space.costly else -side * space.slopes(mode, starts)
+        directions = starts / radii if space.costly else -side * space.gradients(mode, starts).gradients
         directions /= np.linalg.norm(directions, axis=0)
         promise = (directions * starts).sum(axis=0)  # the index of the tangent plane there
     unusable = ~(promise > 0)

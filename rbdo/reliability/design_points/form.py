@@ -119,7 +119,8 @@ def _importance(space: Space, point: DesignPoint) -> FrozenDict[str, float]:
     for group in space.graphs.groups:  # solve Lᵀ w = direction, from the last row up
         for column, name in reversed(list(enumerate(group))):
             entries = [
-                (space.values[space.graphs.factor_key(row, name)], space.graphs.position[row]) for row in group[column:]
+                (space.parameters[space.graphs.factor_key(row, name)], space.graphs.position[row])
+                for row in group[column:]
             ]
             (diagonal, position), *below = entries
             weights[position] = (weights[position] - sum(entry * weights[row] for entry, row in below)) / diagonal

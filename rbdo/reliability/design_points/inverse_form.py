@@ -33,7 +33,7 @@ def worst_point(space: Space, mode: int, beta: float, start: Sequence[float] | N
     """Search from `start` for the least margin within |beta| of the origin; for a negative beta, the greatest."""
     if not beta or not space.is_random(mode):
         u = [0.0] * space.size
-        margin, *slopes = space.slopes_at(mode, u)
+        margin, *slopes = space.value_and_gradient(mode, u)
         return WorstPoint(u, margin, math.hypot(*slopes), True)
     u = list(start or off_centre(space.size))
     if (radius := math.hypot(*u)) > abs(beta):
@@ -57,7 +57,7 @@ def worst_point(space: Space, mode: int, beta: float, start: Sequence[float] | N
 
 def _descend(space: Space, mode: int, beta: float, u: list[float], steps: int, enough: float) -> WorstPoint:
     """Take advanced-mean-value steps, shortened wherever they would not lower the margin."""
-    margin, *slopes = space.slopes_at(mode, u)
+    margin, *slopes = space.value_and_gradient(mode, u)
     for _ in range(steps):
         steepness = math.hypot(*slopes)
         if not 0 < steepness < math.inf:
@@ -67,14 +67,14 @@ def _descend(space: Space, mode: int, beta: float, u: list[float], steps: int, e
         if math.dist(target, u) < enough * abs(beta):
             return WorstPoint(target, margin - beta * steepness - sum(map(mul, slopes, u)), steepness, True)
         for _ in range(_MOST_HALVINGS):
-            tried = [space.margin_at(mode, target)] if space.costly else space.slopes_at(mode, target)
+            tried = [space.value(mode, target)] if space.costly else space.value_and_gradient(mode, target)
             if beta * tried[0] < beta * margin:
                 break
             target = [(a + b) / 2 for a, b in zip(u, target)]
         else:
             break
         u = target
-        margin, *slopes = space.slopes_at(mode, u) if space.costly else tried
+        margin, *slopes = space.value_and_gradient(mode, u) if space.costly else tried
     return WorstPoint(u, margin, math.hypot(*slopes), False)
 
 
@@ -87,11 +87,11 @@ def worse_elsewhere(space: Space, mode: int, beta: float, known: Sequence[WorstP
     points = np.column_stack([points, *(-np.array(each.u) for each in known)])
     for each in known:
         points = points[:, np.array(each.u) @ points < 0.5 * beta**2]
-    margins = space.margin(mode, points)
+    margins = space.values(mode, points)
     least = min(known, key=lambda each: each.margin)
     lowest = [each for each in np.argsort(margins)[:1] if not space.costly or margins[each] < least.margin]
     starts = [worst_point(space, piece, beta).u for piece in space.pieces(mode)]
-    starts = [u for u in starts if space.margin_at(mode, u) < least.margin] + points[:, lowest].T.tolist()
+    starts = [u for u in starts if space.value(mode, u) < least.margin] + points[:, lowest].T.tolist()
     for start in starts:
         point = worst_point(space, mode, beta, start)
         if is_worse(point, least):

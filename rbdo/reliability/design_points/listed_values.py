@@ -31,14 +31,14 @@ def failures_at_listed_values(space: Space, distances: Mapping[int, float]) -> d
     if not settings.size or not distances:
         return {}
     modes, base = np.repeat(list(distances), settings.shape[1]), np.tile(settings, len(distances))
-    moved, searching = np.zeros_like(base), space.margin_of_each(modes, base) > 0
+    moved, searching = np.zeros_like(base), space.values(modes, base) > 0
     with np.errstate(all="ignore"):
         for _ in range(_HEAVY_STEPS if space.heavy else _STEPS):
-            margins, slopes, _ = space.each(modes, base + moved)
+            margins, slopes, _ = space.gradients(modes, base + moved)
             onto_plane = slopes * ((slopes * moved).sum(axis=0) - margins) / (slopes**2).sum(axis=0)
             moved = np.where(searching, np.clip(np.nan_to_num(onto_plane), -_FARTHEST, _FARTHEST), 0.0)
     points, lengths = base + _OVERSHOOT * moved, np.linalg.norm(moved, axis=0)
-    failing, found = ~(space.margin_of_each(modes, points) > 0), {}
+    failing, found = ~(space.values(modes, points) > 0), {}
     for mode, distance in distances.items():
         worse = points[:, failing & (modes == mode) & (lengths < distance - _NEARER)].T.tolist()
         nearest = sorted(worse, key=lambda u: math.hypot(*u))[:_MOST_KEPT]

@@ -52,7 +52,7 @@ def _on_slight_kink(space: Space, mode: int, point: DesignPoint) -> DesignPoint:
     No step settles there, and the knee of an S-N curve or a point of a table often holds the nearest failure.
     """
     u, enough = np.array(point.u), 30 * tolerance(space)
-    margin, *slopes = space.slopes_at(mode, point.u)
+    margin, *slopes = space.value_and_gradient(mode, point.u)
     steepness, radius = math.hypot(*slopes), math.hypot(*u)
     if not (0 < steepness < math.inf and radius and abs(margin) < enough * steepness):
         return point
@@ -60,7 +60,7 @@ def _on_slight_kink(space: Space, mode: int, point: DesignPoint) -> DesignPoint:
     off = -np.array(slopes) / steepness - u / beta  # from the point's direction to the normal on this side
     if not 0 < math.hypot(*off) < _SLIGHT_KINK:
         return point
-    _, *beyond = space.slopes_at(mode, (u + 10 * enough * beta * off / math.hypot(*off)).tolist())
+    _, *beyond = space.value_and_gradient(mode, (u + 10 * enough * beta * off / math.hypot(*off)).tolist())
     if not np.dot(-np.array(beyond) / (math.hypot(*beyond) or math.nan) - u / beta, off) < 0:
         return point
     return DesignPoint(point.u, beta, (u / beta).tolist(), True)
@@ -70,7 +70,7 @@ def _by_projection(
     space: Space, mode: int, u: list[float], steps: int = _MOST_STEPS, slack: float = 1
 ) -> tuple[DesignPoint, bool]:
     """Return the point reached, and whether another algorithm could take it further."""
-    margin, *slopes = space.slopes_at(mode, u)
+    margin, *slopes = space.value_and_gradient(mode, u)
     enough = slack * tolerance(space)
     for _ in range(steps):
         steepness, radius = math.hypot(*slopes), math.hypot(*u)
@@ -87,14 +87,14 @@ def _by_projection(
         merit = 0.5 * radius * radius + penalty * abs(margin)
         for _ in range(_MOST_HALVINGS):
             trial = target if fraction == 1 else [a + fraction * (b - a) for a, b in zip(u, target)]
-            tried = [space.margin_at(mode, trial)] if space.costly else space.slopes_at(mode, trial)
+            tried = [space.value(mode, trial)] if space.costly else space.value_and_gradient(mode, trial)
             if 0.5 * math.hypot(*trial) ** 2 + penalty * abs(tried[0]) < merit:  # a NaN fails this, and halves the step
                 break
             fraction /= 2
         else:
             break
         u = trial
-        margin, *slopes = space.slopes_at(mode, u) if space.costly else tried
+        margin, *slopes = space.value_and_gradient(mode, u) if space.costly else tried
     return DesignPoint(u, math.hypot(*u), [0.0] * len(u), False), True
 
 
@@ -110,13 +110,13 @@ def constrained_minimum(
     space: Space, mode: int, start: list[float], pose: Callable[[Function], tuple[Function, dict[str, object]]]
 ) -> list[float]:
     """Solve by SLSQP the problem that `pose` makes from the margin, scaled to a unit gradient at `start`."""
-    scale = math.hypot(*space.slopes_at(mode, start)[1:])
+    scale = math.hypot(*space.value_and_gradient(mode, start)[1:])
     if not 0 < scale < math.inf:
         return start
     (objective, slopes), constraint = pose(
         (
-            lambda u: space.margin_at(mode, u.tolist()) / scale,
-            lambda u: np.array(space.slopes_at(mode, u.tolist())[1:]) / scale,
+            lambda u: space.value(mode, u.tolist()) / scale,
+            lambda u: np.array(space.value_and_gradient(mode, u.tolist())[1:]) / scale,
         )
     )
     options = {"maxiter": 25 if space.costly else 100, "ftol": 1e-2 * tolerance(space) ** 2}

@@ -52,7 +52,7 @@ def _rate(distance: float, method: Sorm) -> float:
 def _curvatures(space: Space, mode: int, u: list[float]) -> Array:
     if space.size > MOST_CURVED_VARIABLES:
         raise InputError(f"sorm takes at most {MOST_CURVED_VARIABLES} random variables: use the method auto or form")
-    return space.curvatures_at(mode, u) / math.hypot(*space.slopes_at(mode, u)[1:])
+    return space.curvatures_at(mode, u) / math.hypot(*space.value_and_gradient(mode, u)[1:])
 
 
 def _corrected_score(index: float, bending: Array, normals: Array) -> float:

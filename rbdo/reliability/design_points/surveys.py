@@ -30,7 +30,7 @@ def survey_all(space: Space, thorough: bool = True, starts: Starts = None, enoug
     if not space.together:
         return [survey(space, mode, thorough, start) for mode, start in enumerate(starts)]
     progress.say(f"finding the design points of {len(space.modes)} limit states")
-    safe = space.all_margins(np.zeros((space.size, 1)))[:, 0] > 0
+    safe = space.all_values(np.zeros((space.size, 1)))[:, 0] > 0
     surveys = [Survey([], [], each) for each in safe.tolist()]
     random = [mode for mode in range(len(surveys)) if space.is_random(mode)]
     for mode, point in zip(random, design_points(space, random, [starts[mode] for mode in random], enough)):
@@ -46,7 +46,7 @@ def _explore(space: Space, surveys: list[Survey], modes: list[int], enough: floa
     unit = probes(space.size, int(np.clip(_PROBING_WORK / space.model.work, *_PROBES)))
     points = np.hstack([scale * unit for scale in sorted(scales)])
     points = points[:, np.argsort(lengths(points))]
-    safe, horizon = space.all_margins(points) > 0, np.hypot(min(max(levels), BLIND_SCALES[1]), HORIZON)
+    safe, horizon = space.all_values(points) > 0, np.hypot(min(max(levels), BLIND_SCALES[1]), HORIZON)
     dear = space.model.first_order_only  # each gradient then takes two runs for each variable
     beyond: dict[int, Array] = {}
     for mode in modes:

@@ -31,7 +31,7 @@ def worst_points(space: Space, modes: Sequence[int], betas: Sequence[float], sta
         return [worst_point(space, *each) for each in zip(modes, betas, starts or [None] * len(modes))]
     which, beta, u = np.array(modes, int), np.array(betas, float), _starts(space, starts, len(modes))
     u *= np.minimum(1.0, np.abs(beta) / np.maximum(lengths(u), 1e-300))
-    margin, slopes, _ = space.each(which, u)
+    margin, slopes, _ = space.gradients(which, u)
     fraction = np.ones(len(which))
     with np.errstate(all="ignore"):
         for run in range(_MOST_RUNS + 1):
@@ -42,8 +42,8 @@ def worst_points(space: Space, modes: Sequence[int], betas: Sequence[float], sta
             if not len(going) or run == _MOST_RUNS:
                 break
             trial = u[:, going] + fraction[going] * (target - u)[:, going]
-            tried = space.each(which[going], trial)
-            better = beta[going] * tried.margins < (beta * margin)[going]
+            tried = space.gradients(which[going], trial)
+            better = beta[going] * tried.values < (beta * margin)[going]
             moved = going[better]
             u[:, moved], margin[moved], slopes[:, moved] = (each[..., better] for each in (trial, *tried[:2]))
             fraction[going] = np.where(better, 1.0, fraction[going] / 2)
@@ -68,7 +68,7 @@ def worse_points(
         return worse
     points = probes(space.size, inverse_form.PROBES)
     points = max(betas[mode] for mode in wanted) * points / np.maximum(lengths(points), 1)
-    margins = space.all_margins(points)
+    margins = space.all_values(points)
     searches = []
     for mode in wanted:
         least = min(known[mode], key=lambda each: each.margin)
@@ -91,7 +91,7 @@ def design_points(
         return [find_design_point(space, mode, start or off_centre(space.size)) for mode, start in zip(modes, starts)]
     which, u = np.array(modes, int), _starts(space, starts, len(modes))
     reach = _ROUGH_REACH if enough else space.reach
-    margin, slopes, _ = space.each(which, u)
+    margin, slopes, _ = space.gradients(which, u)
     fraction = np.ones(len(which))
     with np.errstate(all="ignore"):
         for run in range(_MOST_RUNS + 1):
@@ -107,10 +107,10 @@ def design_points(
                 break
             step = fraction * np.minimum(1.0, (nearest_failure.LONGEST_STEP + radius) / length)
             trial = (u + step * (target - u))[:, going]
-            tried = space.each(which[going], trial)
+            tried = space.gradients(which[going], trial)
             penalty = (2 * (radius + step * length) / steepness)[going]
             merit = 0.5 * radius[going] ** 2 + penalty * np.abs(margin[going])
-            better = 0.5 * lengths(trial) ** 2 + penalty * np.abs(tried.margins) < merit
+            better = 0.5 * lengths(trial) ** 2 + penalty * np.abs(tried.values) < merit
             moved = going[better]
             u[:, moved], margin[moved], slopes[:, moved] = (each[..., better] for each in (trial, *tried[:2]))
             fraction[going] = np.where(better, 1.0, fraction[going] / 2)

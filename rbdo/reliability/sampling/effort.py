@@ -94,23 +94,23 @@ def uncertain_cuts(space: Space) -> list[Cut]:
 def margin_of_cut(space: Space, cut: Cut) -> Margin:
     """Return the margin of a cut set: the greatest of its limit states'."""
     if len(cut) == 1:
-        return lambda points: space.margin(cut[0], points)
+        return lambda points: space.values(cut[0], points)
     scaled = in_deviations(space, cut)
     return lambda points: np.fmax.reduce(scaled(points))
 
 
 def in_deviations(space: Space, modes: Sequence[int]) -> Margin:
     """Return a function that gives a row of margins for each of `modes`, over its steepness at the origin."""
-    steepness = np.linalg.norm(space.each(modes, np.zeros((space.size, len(modes)))).slopes, axis=0)
+    steepness = np.linalg.norm(space.gradients(modes, np.zeros((space.size, len(modes)))).gradients, axis=0)
     scales = np.where(np.isfinite(steepness) & (steepness > 0), steepness, 1.0)[:, None]
-    return lambda points: space.all_margins(points)[list(modes)] / scales
+    return lambda points: space.all_values(points)[list(modes)] / scales
 
 
 def failed_cuts(space: Space, points: Array) -> Array:
     """Return how many cut sets fail at each of `points`, where one is known to."""
     if len(space.cuts) == 1 or not points.shape[1]:
         return np.ones(points.shape[1])
-    return np.maximum(fails(by_cut(space.cuts, space.all_margins(points))).sum(axis=0), 1)
+    return np.maximum(fails(by_cut(space.cuts, space.all_values(points))).sum(axis=0), 1)
 
 
 def note_undefined(space: Space, mode: int, u: Sequence[float], share: float) -> None:
@@ -144,5 +144,5 @@ def is_enough(space: Space, outcome: Outcome, effort: Effort) -> bool:
 
 def certain(space: Space, mode: int) -> Estimate:
     """Return the estimate for a limit state that nothing random enters."""
-    pf = 0.0 if space.margin_at(mode, [0.0] * space.size) > 0 else 1.0
+    pf = 0.0 if space.value(mode, [0.0] * space.size) > 0 else 1.0
     return Estimate(pf, -math.inf if pf else math.inf, (pf, pf))

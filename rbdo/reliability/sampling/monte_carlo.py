@@ -51,6 +51,7 @@ class _Tally(NamedTuple):
 def by_monte_carlo(space: Space, effort: Effort, stream: Sequence[int], workers: Workers = Workers()) -> Outcome:
     """Sample until the intervals are narrow enough. The answer does not depend on `workers`."""
     run = _runner(space, stream, workers)
+    before = space.model.evaluations
     size, budget = block_size(space), int(min(effort.budget, space.model.calls_left))
     failures, undefined = np.zeros(len(space.modes) + 1, int), np.zeros(len(space.modes), int)
     examples: dict[int, tuple[int, list[float]]] = {}
@@ -69,7 +70,7 @@ def by_monte_carlo(space: Space, effort: Effort, stream: Sequence[int], workers:
             failures += tally.failures
             undefined += tally.undefined
             examples |= {mode: min(first, examples.get(mode, first)) for mode, first in tally.first_undefined.items()}
-        space.model.evaluations += end - count
+        space.model.evaluations = before + end  # threads may lose a count, and other processes keep theirs
         count, pf = end, failures[-1] / end
         if effort.tolerance:
             if is_enough(space, so_far := outcome(), effort):
@@ -92,7 +93,7 @@ def _runner(space: Space, stream: Sequence[int], workers: Workers) -> Callable[[
             partial(_count_remotely, problem, known().distrusted, space.design, stream), worker_check(problem)
         )
         return partial(run_all, task, workers=workers.cores or 1, client=workers.client)
-    space.margins_in_place()(np.zeros((space.size, 0)))  # compile before the threads start
+    space.all_values(np.zeros((space.size, 0)))  # compile before the threads start
     threads = 1 if space.model.opaque else workers.cores or core_count()  # NumPy lets go of the GIL
     return partial(run_all, partial(_count, space, stream), workers=threads, threads=True)
 
@@ -109,12 +110,12 @@ def _count_remotely(
 
 def _count(space: Space, stream: Sequence[int], blocks: list[Block]) -> _Tally:
     tally = _Tally(np.zeros(len(space.modes) + 1, int), np.zeros(len(space.modes), int), {})
-    points, margins_of = np.empty((space.size, 0)), space.margins_in_place()
+    points = np.empty((space.size, 0))
     for number, size in blocks:
         if points.shape[1] != size:
             points = np.empty((space.size, size))
         generator(*stream, number).standard_normal(out=points)
-        failed, rows = np.zeros(size, bool), margins_of(points)
+        failed, rows = np.zeros(size, bool), space.all_values(points)
         for mode, margins in enumerate(rows):
             if not margins.min() > 0:
                 failed |= (failing := fails(margins))
@@ -122,9 +123,8 @@ def _count(space: Space, stream: Sequence[int], blocks: list[Block]) -> _Tally:
                 if (undefined := np.isnan(margins)).any():
                     tally.undefined[mode] += np.count_nonzero(undefined)
                     if mode not in tally.first_undefined:
-                        drawn = generator(*stream, number).standard_normal(points.shape)
-                        tally.first_undefined[mode] = (number, drawn[:, undefined.argmax()].tolist())
+                        tally.first_undefined[mode] = (number, points[:, undefined.argmax()].tolist())
         if not space.in_series:
-            failed[:] = fails(by_cut(space.cuts, np.array(rows))).any(axis=0)
+            failed[:] = fails(by_cut(space.cuts, rows)).any(axis=0)
         tally.failures[-1] += np.count_nonzero(failed)
     return tally

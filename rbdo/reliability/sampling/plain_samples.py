@@ -45,7 +45,7 @@ def plain_look(space: Space, budget: float, rng: np.random.Generator) -> Look | 
     for start in range(0, count, block_size(space)):
         progress.say(f"plain samples: {start:,} of {count:,}")
         points = rng.standard_normal((space.size, min(block_size(space), count - start)))
-        margins = space.all_margins(points)
+        margins = space.all_values(points)
         for each in targets:
             own = by_cut(space.cuts, margins) if each.mode is None else margins[[each.mode]]
             parts[each].append(points[:, fails(own).any(axis=0)])
@@ -71,7 +71,7 @@ def by_cut_set(space: Space, strays: dict[Requirement, Array]) -> dict[Cut, list
     found: dict[Cut, list[list[float]]] = {}
     for each, points in strays.items():
         points, cuts = points[:, :_MOST_STRAYS], space.cuts if each.mode is None else [(each.mode,)]
-        for cut, failed in zip(cuts, fails(by_cut(cuts, space.all_margins(points)))):
+        for cut, failed in zip(cuts, fails(by_cut(cuts, space.all_values(points)))):
             if failed.any() and any(map(space.is_random, cut)):
                 found[cut] = [*found.get(cut, []), *points[:, failed].T.tolist()]
     return found

@@ -161,7 +161,7 @@ class _AtOnce:
         system = run = self._descend(lambda points: self.scaled(points).min(axis=0), end)
         if not space.in_series:
             system = self._descend(lambda points: by_cut(space.cuts, self.scaled(points)).min(axis=0), end)
-        margins = space.all_margins(run.failures) if run.pf else np.ones((len(space.modes), 1))
+        margins = space.all_values(run.failures) if run.pf else np.ones((len(space.modes), 1))
         for mode in np.flatnonzero(np.isnan(margins).any(axis=1)).tolist() if first else ():
             own = fails(margins[mode])
             _note_undefined(space, mode, run.failures[:, own], np.isnan(margins[mode, own]))

@@ -59,7 +59,7 @@ class Tally:
 
     def add(self, points: Array, mixture: Mixture) -> None:
         """Count `points`, which were drawn from `mixture`."""
-        margins = self.space.all_margins(points)
+        margins = self.space.all_values(points)
         self.count += points.shape[1]
         failed = fails(margins)
         if len(margins) > 1:

@@ -43,15 +43,15 @@ def sampled_slopes(space: Space, beta: float, seed: int) -> Slopes | None:
     for block in range(blocks):
         progress.say(f"sensitivities: {block / blocks:.0%}")
         u = mixture.sample(rng, count)
-        margins = space.all_margins(u)
+        margins = space.all_values(u)
         weights = np.exp(mixture.log_weights(u)) / (count * blocks * density(beta))
         failing, critical = _states(members, fails(margins))
         by_score -= u @ (weights * failing)
         squares += float(weights**2 @ failing)
         modes, columns = np.nonzero(critical & (np.abs(margins) < reach[:, None]))
         with np.errstate(all="ignore"):
-            found = space.each(modes, u[:, columns])
-            square = (found.margins / np.linalg.norm(found.slopes, axis=0) / _BAND) ** 2
+            found = space.gradients(modes, u[:, columns])
+            square = (found.values / np.linalg.norm(found.gradients, axis=0) / _BAND) ** 2
         modes, columns, square = (each[square < 1] for each in (modes, columns, square))
         kernel = 15 / 32 * (3 - 10 * square + 7 * square**2) / _BAND  # fourth order, so the band adds no bias
         surface.add(modes, u[:, columns], weights[columns] * kernel)

@@ -37,7 +37,7 @@ class Surface:
             return Selected(margins, space.graphs.u, [*space.graphs.u, *parameters(model)])
 
         selected = model.kept(("surface", model.inputs.families), by_scores)
-        slopes = selected.on_arrays(space.values)(modes, space.factor @ u)[1]
+        slopes = selected.on_arrays(space.parameters)(modes, space.factor @ u)[1]
         in_u = space.factor.T @ slopes[: space.size]
         slopes *= weights / np.linalg.norm(in_u, axis=0)
         self.by_parameter += slopes[space.size :].sum(axis=1)
@@ -71,6 +71,6 @@ def _through_nataf(space: Space, pair: Pair, slope: float, slopes: Slopes) -> No
                 moved[position] = variable.replace(cov=variable.cov * (1 + sign * _STEP))
                 ends.append(normal_correlation(pair, moved[0], moved[1], space.model.inputs.correlations[pair]))
             by_log_cov = slope * (ends[0] - ends[1]) / (2 * _STEP)
-            mean = space.values[space.model.inputs.keys[name]]
+            mean = space.parameters[space.model.inputs.keys[name]]
             slopes.std[name] += by_log_cov / (variable.cov * mean)
             slopes.mean[name] -= by_log_cov / mean

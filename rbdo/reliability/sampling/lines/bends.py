@@ -25,7 +25,7 @@ def bends_of(space: Space, planes: Planes, rng: np.random.Generator) -> tuple[Ar
     for _ in range(_POWER_STEPS):
         bends = _unit(planes.across(bends))
         points = np.vstack([centres + _REACH * bends, centres - _REACH * bends])
-        ahead, behind = np.split(_unit(space.each(np.tile(planes.modes, 2), points.T).slopes.T), 2)
+        ahead, behind = np.split(_unit(space.gradients(np.tile(planes.modes, 2), points.T).gradients.T), 2)
         bends = ahead - behind
     bends = _unit(planes.across(_unit(planes.across(bends))))  # twice, as rounding may be all that was left
     lines = planes.at(np.repeat(np.arange(len(bends)), len(NODES)))

@@ -60,7 +60,7 @@ class Lines:
         """Move each layer to where its surface lies, and return the surface's deviation about it."""
         modes, directions, betas, depths, slopes = self.planes
         sides = [(betas + step)[:, None] * directions for step in (-_PROBE, _PROBE)]
-        before, beyond = np.split(self.space.margin_of_each(np.tile(modes, 2), np.vstack(sides).T), 2)
+        before, beyond = np.split(self.space.values(np.tile(modes, 2), np.vstack(sides).T), 2)
         crosses = (before > 0) & (beyond < 0) & np.isfinite(before - beyond)
         slopes[crosses] = (before - beyond)[crosses] / (2 * _PROBE)
         self._draw(np.full(len(modes), _FIRST_LINES if self.space.together else _FIRST_OF_FEW), rng)

@@ -38,7 +38,7 @@ def roots(space: Space, planes: Planes, feet: Array, starts: Array) -> Array:
     last, last_margins = np.full((2, len(feet)), np.nan)
     for _ in range(_MOST_RUNS):
         here, usual = at[going], planes.slopes[going]
-        margins = space.margin_of_each(planes.modes[going], (feet[going] + here[:, None] * planes.directions[going]).T)
+        margins = space.values(planes.modes[going], (feet[going] + here[:, None] * planes.directions[going]).T)
         safe[going] = np.where(margins > 0, here, safe[going])
         failing[going] = np.where(margins > 0, failing[going], here)
         with np.errstate(all="ignore"):

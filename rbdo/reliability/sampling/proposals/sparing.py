@@ -30,7 +30,7 @@ def sparing(space: Space, surveys: Sequence[Survey], lines: Lines, rng: np.rando
         if mode in lines.flat or lines.pf(mode) < _NEGLIGIBLE * min(likeliest, space.target(mode) or 1):
             proposals[mode] = Proposal(lines.mixture(mode), surveys[mode], [], 1.0)
     if not space.costly and not all(each.origin_safe for each in surveys):
-        shares = fails(space.all_margins(rng.standard_normal((space.size, _GLANCE)))).mean(axis=1)
+        shares = fails(space.all_values(rng.standard_normal((space.size, _GLANCE)))).mean(axis=1)
         often = [mode for mode, each in enumerate(surveys) if shares[mode] > COMMON and not each.origin_safe]
         proposals |= {mode: Proposal(plain(space.size), surveys[mode], [], 1.0) for mode in often}
     return {mode: each for mode, each in proposals.items() if space.is_random(mode)}
