@@ -37,7 +37,7 @@ from rbdo.reliability.space import Space
 from rbdo.reliability.systems.structure import SYSTEM
 
 _MOST_ROUNDS = 12  # each finds a failure region, or brings SORM about ten times nearer
-_MOVE, _COSTLY_MOVE = 2e-5, 1e-3  # in the index: SORM's curvatures have settled, to the accuracy of the searches
+_CORNER_MOVE = 1e-3  # in the index: a system's corners have settled, to the accuracy of the searches
 _SHORT = 0.01  # an index this far below its target is 3% in pf, which is more than convergence explains
 _NEARER = 1e-3  # in the index: more than two searches for one point differ by
 _FAR = 4.0  # in the index beyond every target: curvature cannot bring a limit state back from there
@@ -80,9 +80,9 @@ def by_form(model: Model, method: Form, solver: Solver, start: Array, seed: int,
         moved, offsets = np.abs(renewed - offsets).max(), renewed
         if formulation.redundant and not formulation.most_reliable:
             moved = max(
-                moved * (moved > _COSTLY_MOVE), _follow_corners(space, method, surveys, answer, stated, targets)
+                moved * (moved > _CORNER_MOVE), _follow_corners(space, method, surveys, answer, stated, targets)
             )
-        if not answer.solution.is_answer or not (nearer or moved > (_MOVE if formulation.load.light else _COSTLY_MOVE)):
+        if not answer.solution.is_answer or not (nearer or moved > formulation.policy.sorm_move):
             break
     outcome = by_design_points(space, method, surveys, alone=False)
     reached = {each.name: each.estimate(outcome).beta for each in formulation.required}
@@ -101,7 +101,7 @@ def _formulation(model: Model, method: Form, start: Array, seed: int) -> tuple[B
         return by_points, start
     with contextlib.suppress(InputError):  # a variable without moments
         cheap = by_points.most_reliable or not by_points.redundant
-        if by_points.load.light and not model.first_order_only and cheap:
+        if by_points.policy.moment_solves and cheap:
             rough: Formulation = ByMoments(model, MeanValue())
         elif by_points.most_reliable:
             return ReliabilityIndex(model), start
@@ -133,7 +133,7 @@ def _follow_corners(
         reached = by_design_points(space, method, surveys, alone=False).system.beta
     move = 0.0 if reached is None else stated[SYSTEM] - reached + max(answer.slacks()[SYSTEM], 0.0)
     asked[SYSTEM] += move
-    return abs(move) if abs(move) > _COSTLY_MOVE else 0.0
+    return abs(move) if abs(move) > _CORNER_MOVE else 0.0
 
 
 def _curvature_offsets(space: Space, method: Sorm, surveys: list[Survey], targets: dict[str, float]) -> Array:

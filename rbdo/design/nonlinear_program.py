@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbdo.derivatives.replay import Array
-from rbdo.design.workload import Workload
+from rbdo.design.smoothness import Smoothness
+from rbdo.reliability.policy import Policy
 
 EXACT = 1e-12  # the relative error of recorded derivatives
 _LEAST_SIZE = 1e-4  # of its range: what a variable at 0 counts as
@@ -80,14 +81,17 @@ class Block:
 class NonlinearProgram:
     """Minimise the first function of `blocks` within bounds, keeping each later one at least 0, or at 0.
 
-    `precision` is the relative error of the derivatives. `load` says what the functions can afford, and `costly` that
-    they call a black box. `history` gathers the objective as solvers go.
+    `precision` is the relative error of the derivatives. `policy` says what the functions can afford, and
+    `smoothness` whether they may jump. `history` gathers the objective as solvers go.
     """
 
     def __init__(
-        self, blocks: Sequence[Block], box: Box, load: Workload, precision: float = EXACT, costly: bool = False
+        self, blocks: Sequence[Block], box: Box, policy: Policy, smoothness: Smoothness, precision: float = EXACT
     ) -> None:
-        self.blocks, self.load, self.precision, self.costly = blocks, load, precision, costly
+        self.blocks = blocks
+        self.policy = policy
+        self.smoothness = smoothness
+        self.precision = precision
         self._take(box)
         self.rows = [row for block in blocks for row in block.rows][1:]
         self.history: list[float] = []
@@ -96,6 +100,11 @@ class NonlinearProgram:
     @cached_property
     def equality(self) -> Array:
         return np.array([row.equality for row in self.rows], dtype=bool)
+
+    @property
+    def screened_for_jumps(self) -> bool:
+        """The functions may jump as the design moves, and are cheap enough to search for that."""
+        return self.smoothness.may_jump and self.policy.screens_for_jumps
 
     def _take(self, box: Box) -> None:
         self.box, (self.lower, self.upper, self.choices) = box, box

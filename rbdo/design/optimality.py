@@ -27,7 +27,6 @@ _MOST_FORCE = 10  # times the objective's slope: larger forces, which cancel, ex
 _MOST_WEIGHT = 1e4  # on a unit normal; real multipliers are far smaller
 _AROUND = 2e-5  # the distance at which gradients are taken about a kink: beyond where SLSQP stops beside one
 _IMBALANCE_AROUND, _MOST_WEIGHT_AROUND = 1e-4, 100.0  # those gradients differ a little, and many are nearly alike
-_MOST_AROUND = 4  # variables, each of which takes two Jacobians: more would cost a slow model more than its solve
 _WHOLE_BLEND = 0.9  # a blend whose weights sum to less has balanced by shrinking
 _FIT_STEPS = 50  # for each weight; SciPy's default of 3 gives up on redundant rows
 
@@ -130,7 +129,9 @@ def _rounding(program: NonlinearProgram, x: Array, slopes: Array, gap: float) ->
 
 def _mends(program: NonlinearProgram, x: Array, row: int, step: Array, value: float) -> bool:
     """Tell whether a tiny step really crosses the row's limit. Beside a pole, the slope only promises to."""
-    return not program.load.light or bool(program.values(x - np.sign(value) * step)[row + 1] * value <= 0)
+    if not program.policy.thorough_optimality:
+        return True
+    return bool(program.values(x - np.sign(value) * step)[row + 1] * value <= 0)
 
 
 def _normals(scaled: Array, active: list[int], equalities: list[int], sides: list[tuple[int, str]]) -> Array:
@@ -169,9 +170,9 @@ def _stationary_nearby(
     sizes = program.sizes(x)
     radius = max(_AROUND, program.precision**0.5)
     steps = np.vstack([np.eye(len(x)), -np.eye(len(x))])[np.tile(sizes > 0, 2)]
-    if not program.load.light and len(x) > _MOST_AROUND:
+    if len(x) > program.policy.most_variables_at_a_kink:
         return False
-    if program.load.light:
+    if program.policy.thorough_optimality:
         steps = np.vstack([steps, np.random.default_rng(0).uniform(-1, 1, (2 * len(x), len(x)))])
     around = [
         program.jacobian(np.clip(x + radius * sizes * step, program.lower, program.upper)) * sizes for step in steps

@@ -15,6 +15,7 @@ from rbdo.evaluation.model import Model
 from rbdo.frozen import FrozenDict
 from rbdo.model.variables import scatter_of
 from rbdo.reliability.methods import Form, Method, MomentMethod
+from rbdo.reliability.policy import policy_of
 
 _MOST_TRIED = 8  # tolerances, those that move pf most: each costs a solve
 _ALIKE = 0.1  # FORM's optimum must be this near the real one, in objective, for its differences to stand for it
@@ -25,7 +26,9 @@ _DIGITS = 3  # that a difference of two first-order optima deserves
 def with_savings(result: Optimum, model: Model, method: Method, solve: Callable[..., Optimum]) -> Optimum:
     """Return `result` with `sensitivity.saving`, where it has tolerances and solving again is cheap."""
     slopes, problem, reached = result.sensitivity, model.problem, _objective(result)
-    if not slopes or not slopes.tolerance or not problem.objective or model.boxes or math.isnan(reached):
+    if not slopes or not slopes.tolerance or not problem.objective or math.isnan(reached):
+        return result
+    if not policy_of(model).optional_searches:
         return result
     plain_method = method if isinstance(method, (MomentMethod, Form)) else Form()
     plain = problem.replace(confidence=None) if problem._confidence else problem

@@ -8,6 +8,7 @@ from rbdo.derivatives.replay import Replay
 from rbdo.errors import RbdoWarning
 from rbdo.evaluation.model import Model
 from rbdo.reliability.methods import Method, MomentMethod
+from rbdo.reliability.policy import policy_of
 
 
 def caveats(model: Model, method: Method, design: Sequence[float], sampled: bool) -> tuple[str, ...]:
@@ -63,7 +64,7 @@ def _repeated(model: Model, method: Method, design: Sequence[float], repeated: l
             f"The largest of many loads is skewed and narrow, so {method.name} can understate pf. "
             "The methods form and auto use the whole distribution."
         )
-    if not model.boxes:
+    if policy_of(model).optional_searches:
         symbols = [model.inputs.symbols[name] for name in repeated]
         margins = model.limit_states.values()
         replay = model.kept(

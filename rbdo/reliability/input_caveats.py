@@ -66,7 +66,7 @@ def _likeliest_failures(
             continue
         if point := modes[name].design_point:
             failures[name] = dict(point)
-        elif not space.costly:
+        elif space.policy.optional_searches:
             found = survey(space, space.modes.index(name))
             if near := [*(each.u for each in found.points), *found.rough]:
                 failures[name] = space.variables_at(min(near, key=lambda u: sum(each * each for each in u)))

@@ -18,7 +18,6 @@ from rbdo.reliability.transformed import Transformed
 from rbdo.uncertainty.dependence import Pair, cholesky, normal_correlation
 from rbdo.uncertainty.distributions import Distribution
 
-_MOST_CURVED_EXACTLY = 50  # variables: recording all second derivatives by more of them takes seconds
 _CURVATURE_STEP = 1e-2  # in deviations
 
 Modes = int | Sequence[int] | Array  # one limit state for all the points of a batch, or one for each
@@ -48,9 +47,10 @@ class Space:
         self.modes = list(model.limit_states)
         self.parameters = model.at(model.inputs.shape_values, design)
         self.reach = 1e6 if self.graphs.all_normal else FARTHEST  # how far from the origin u can be trusted
+        self.policy = self.graphs.policy
         self.costly = bool(model.boxes)
-        self.heavy = self.costly or self.graphs.heavy  # samples must be spared
-        self.together = self.graphs.together  # the limit states share one compiled code, and are searched in batches
+        self.heavy = not self.policy.gradient_at_each_sample
+        self.together = self.policy.shared_code
         self._bound: dict[Any, Any] = {}  # compiled code, with this design's parameters in place
         self.normal_correlations = {pair: self._normal_correlation(pair) for pair in self.graphs.pairs}
         for group in self.graphs.groups:
@@ -108,13 +108,13 @@ class Space:
     def value(self, mode: int, u: Sequence[float]) -> float:
         """Return the margin of one limit state at one point."""
         self.model.evaluations += 1
-        if self.together:
+        if self.policy.shared_code:
             return self._on_floats("margins", lambda: self.graphs.margins)(u)[mode]
         return self._on_floats(("margin", mode), lambda: [self.graphs.functions[mode]])(u)[0]
 
     def value_and_gradient(self, mode: int, u: Sequence[float]) -> list[float]:
         """Return the margin of one limit state at one point, followed by its gradient."""
-        if self.together:
+        if self.policy.shared_code:
             margin, slopes, _ = self.gradients(mode, np.array(u)[:, None])
             return np.append(margin, slopes).tolist()
         self.model.evaluations += 1
@@ -122,7 +122,7 @@ class Space:
 
     def values(self, modes: Modes, points: Array) -> Array:
         """Return a margin for each point: that of one limit state, or of the one that `modes` gives for its column."""
-        if self.together:
+        if self.policy.shared_code:
             return self.all_values(points)[modes, np.arange(points.shape[1])]
         if isinstance(modes, int):
             self.model.evaluations += points.shape[1]
@@ -144,7 +144,7 @@ class Space:
         """Return `values` with their gradients. `designs` gives each column a design in place of this space's."""
         count = points.shape[1]
         self.model.evaluations += count
-        if isinstance(modes, int) and not (self.together or by_design or designs is not None):
+        if isinstance(modes, int) and not (self.policy.shared_code or by_design or designs is not None):
             values, *gradients = self._on_arrays(("slopes", modes), lambda: self.graphs.with_slopes(modes))(points)
             return ValuesAndGradients(values, np.array(gradients), np.empty((0, count)))
         if designs is None:
@@ -155,7 +155,7 @@ class Space:
 
     def curvatures_at(self, mode: int, u: Sequence[float]) -> Array:
         """Return the matrix of second derivatives."""
-        if not self.costly and (self.together or self.model.first_order_only or self.size > _MOST_CURVED_EXACTLY):
+        if self.size > self.policy.most_exact_curvatures:
             steps = _CURVATURE_STEP * np.eye(self.size)
             ahead, behind = np.hsplit(
                 self.gradients(mode, np.array(u)[:, None] + np.hstack([steps, -steps])).gradients, 2
@@ -179,7 +179,7 @@ class Space:
     def _selected(self, by_design: bool) -> OnSelected:
         """Return the code that gives each column of a batch the gradient of its own limit state."""
         model = self.model
-        by_design = by_design or not model.opaque  # those slopes come almost free with a recording
+        by_design = by_design or self.policy.free_design_gradients
         if ("selected", by_design) not in self._bound:
             inputs = [*self.graphs.u, *model.design_symbols]
             selected = model.kept(

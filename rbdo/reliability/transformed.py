@@ -7,15 +7,8 @@ from rbdo.derivatives.graph import branches, gradient, substitute
 from rbdo.derivatives.replay import Replay
 from rbdo.derivatives.symbol import Symbol, Value, named, support_of, total
 from rbdo.evaluation.model import Model
+from rbdo.reliability.policy import policy_of
 from rbdo.uncertainty.dependence import Pair, is_plain_normal
-
-MOST_PIECES = 128  # of a kinked limit state: each is compiled and searched by itself
-_MUCH_WORK = 1e4  # for one sample of each limit state: beyond it, treating them one at a time takes a second
-
-
-def is_heavy(model: Model) -> bool:
-    """Tell whether the model has too many limit states, or too slow ones, to treat each at length."""
-    return len(model.limit_states) * model.work > _MUCH_WORK
 
 
 class Transformed:
@@ -36,14 +29,14 @@ class Transformed:
         self.variables = [inputs.scatters[name].value(scores[name]) for name in self.names]
         self._replacements = list(zip((inputs.symbols[name] for name in self.names), self.variables))
         self.margins = self.in_u(list(model.limit_states.values()))
-        self.heavy = is_heavy(model)
-        self.together = self.heavy and len(self.margins) > 1 and not model.boxes
+        self.policy = policy_of(model)
         # A failure region can hide behind a kink, so each smooth piece is searched too, under a number of its own.
         self.functions = list(self.margins)
         self.pieces: list[range] = []
         for margin in self.margins:
             first = len(self.functions)
-            self.functions += [] if model.boxes or self.together else branches(margin, MOST_PIECES)
+            if self.policy.most_pieces:
+                self.functions += branches(margin, self.policy.most_pieces)
             self.pieces.append(range(first, len(self.functions)))
         of_u = support_of(self.u)
         self.random = [bool(support_of([each]) & of_u) for each in self.functions]

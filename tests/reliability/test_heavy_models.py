@@ -43,7 +43,7 @@ def test_every_one_of_many_limit_states_has_an_honest_interval():
 
 def test_a_batch_of_searches_ends_where_single_ones_do():
     space = Space(Model(members()), [])
-    assert space.together
+    assert space.policy.shared_code
     for mode, found in zip((0, 119), worst_points(space, (0, 119), (3.0, -1.0))):
         assert found.margin == approx(worst_point(space, mode, 3.0 if mode == 0 else -1.0).margin, rel=1e-8)
 

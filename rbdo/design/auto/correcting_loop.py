@@ -30,7 +30,6 @@ from rbdo.reliability.space import Space
 
 _MOST_ROUNDS, _MOST_DRAWS = 10, 3  # two rounds are usual; each set of samples takes two or three more
 _MOST_INFEASIBLE = 3  # rounds: the rows have then been corrected twice, and the target is out of reach
-_FEW_ROWS = 4  # with more, noise would leave one outside the window in most rounds, so a slow model takes their mean
 _SAME = 1e-6  # a relative difference that is the solver's own error
 # The rest are in units of the index.
 _POOR_FIT = 0.1  # an error beyond which design points no longer say where the optimum lies
@@ -122,7 +121,7 @@ class _Correction:
         if isinstance(self.formulation, ReliabilityIndex) and self._wants_samples(answer, simulation):
             return False
         shares = self.trials.shares(simulation)
-        if not self.formulation.load.light and len(governing) > _FEW_ROWS and sum(governing.values()) > 0:
+        if len(governing) > self.formulation.policy.most_rows_in_window and sum(governing.values()) > 0:
             return np.average([shares[name] for name in governing], weights=list(governing.values())) >= self.window[0]
         return all(shares[name] >= self.window[0] for name in governing)
 
@@ -142,7 +141,7 @@ class _Correction:
             return False
         if not self.draws and (formulation.of_system or self.flat):
             return True
-        if self.discrete and not formulation.load.light:  # each move among stock sizes would take tens of simulations
+        if self.discrete and not formulation.policy.samples_with_stock_sizes:
             return False
         if isinstance(formulation, PerformanceMeasure) and not formulation.settled:
             return True

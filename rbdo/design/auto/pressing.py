@@ -11,8 +11,6 @@ from rbdo.design.formulations.formulation import Formulation
 from rbdo.design.optimality import FEASIBLE
 from rbdo.design.solvers.slsqp import OneStart
 
-_MOST_HALVINGS = 12  # to 0.02% of the way, which moves a pf by a few per cent at most
-_MOST_IF_SLOW = 4
 _TO_SPARE = 0.7  # a pf above this share of its target leaves well under 1% of most objectives to gain
 
 
@@ -21,14 +19,14 @@ def pressed(trials: Trials, formulation: Formulation, safe: Candidate, tried: li
     model, safe = trials.model, safe._replace(status=FEASIBLE)
     assert safe.outcome
     shares = [(each.estimate(safe.outcome).pf or 0.0) / each.pf for each in trials.targets.values()]
-    if model.boxes or max(shares) > _TO_SPARE:
+    if not formulation.policy.n_design_bisections or max(shares) > _TO_SPARE:
         return safe
     if lighter := [each for each in tried if each.cost < safe.cost]:
         beyond = max(lighter, key=lambda each: each.cost).x
     else:
         beyond = OneStart().solve(formulation.program([formulation.plain]), safe.x, trials.seed).x
     lowest, highest = trials.aim_within(formulation.box)[1]
-    for _ in range(_MOST_HALVINGS if formulation.load.starts else _MOST_IF_SLOW):
+    for _ in range(formulation.policy.n_design_bisections):
         x = (safe.x + beyond) / 2
         progress.say(f"using up spare reliability: {abs(safe.cost):.6g}")
         if not (cost := cost_at(model, x)) < safe.cost or model.broken_constraints(x.tolist()):

@@ -5,21 +5,18 @@ from rbdo.design.candidate import Candidate, as_it_stands
 from rbdo.design.formulations.formulation import required
 from rbdo.design.nonlinear_program import Box
 from rbdo.design.optimality import INFEASIBLE, NOT_CONVERGED
-from rbdo.design.workload import workload
 from rbdo.evaluation.model import Model
 from rbdo.reliability.check import ALLOWANCE, is_verified
 from rbdo.reliability.estimate import Estimate
 from rbdo.reliability.methods import Auto
+from rbdo.reliability.policy import WHOLE_WINDOW, policy_of
 from rbdo.reliability.sampling.effort import Effort
 from rbdo.reliability.sampling.proposals.plan import Strays
 from rbdo.reliability.sampling.simulate import Simulation, confirmed, effort_for, effort_to_check, simulate
 from rbdo.reliability.space import Space
 
-# As multiples of the target pf. An estimate within the window is, with its 3% interval, within 0.85 to 1.
-AIM, WINDOW = 0.925, (0.877, 0.97)
-_WHOLE_WINDOW = (0.85, 1.0)  # where a round costs seconds, or sizes cannot be tuned
+AIM = 0.925  # of the target pf: the middle of the window that will do
 _STEPPED_AIM = 0.99  # any stock size that meets the target will do
-_SLOW, _SLOW_TOLERANCE = 3e5, 0.07  # for such work a sample, 3% takes minutes; 7% still verifies all the window
 _STREAM = 3  # of the seed's random numbers
 _GLANCE = 0.3  # the tolerance of a first look, at a hundredth of the samples: most stock sizes miss by far more
 
@@ -32,8 +29,7 @@ def simulate_design(model: Model, method: Auto, x: Array, seed: int, attempt: in
 
 def _effort(space: Space, method: Auto) -> Effort:
     effort = (effort_for if space.model.problem.goal == "reliability" else effort_to_check)(space, method)
-    slow = space.model.work > _SLOW and method == Auto()
-    return effort._replace(tolerance=max(effort.tolerance, _SLOW_TOLERANCE)) if slow else effort
+    return effort._replace(tolerance=space.policy.design_tolerance) if method == Auto() else effort
 
 
 class Trials:
@@ -49,8 +45,8 @@ class Trials:
     def aim_within(self, box: Box) -> tuple[float, tuple[float, float]]:
         """Return the share of each target pf to aim at, and the window of shares that will do."""
         if all(box.choices):
-            return _STEPPED_AIM, _WHOLE_WINDOW
-        return AIM, WINDOW if workload(self.model).light else _WHOLE_WINDOW
+            return _STEPPED_AIM, WHOLE_WINDOW
+        return AIM, policy_of(self.model).window
 
     def simulate(self, x: Array, glance: bool = False) -> Simulation:
         """Simulate a design afresh. One that seems to meet its targets is also searched for missed failures."""
@@ -75,7 +71,7 @@ class Trials:
         """Tell whether the design is verified, with no estimate above `highest` times its target."""
         settled = all(each.converged for each in self.estimates(simulation).values())
         # Plain samples that found failures which could not be measured leave only the system unconverged.
-        settled &= workload(self.model).light or simulation.outcome.system.converged or not self.targets
+        settled &= simulation.outcome.system.converged or not self.targets
         verified = self.model.problem.goal == "reliability" or is_verified(self.model.problem, simulation.outcome)
         return settled and bool(verified) and max(self.shares(simulation).values(), default=0.0) <= highest
 
@@ -93,7 +89,7 @@ class Trials:
         if self._may_meet(simulation, ALLOWANCE + _GLANCE):
             simulation = self.simulate(x)
         found = as_it_stands(self.model, x, simulation.outcome)
-        on_target = found.is_answer and self.meets(simulation, _WHOLE_WINDOW[1])
+        on_target = found.is_answer and self.meets(simulation, WHOLE_WINDOW[1])
         if not on_target and (found.status != INFEASIBLE or self.is_unsure(simulation)):
             found = found._replace(status=NOT_CONVERGED)
         self.simulated.append(found._replace(estimator=simulation.estimator, on_target=on_target))

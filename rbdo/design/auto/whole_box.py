@@ -16,12 +16,11 @@ from rbdo.design.search.leads import Lead, Leads, is_repeat
 from rbdo.design.search.rivals import Rival, Searched, rival_of
 from rbdo.design.solvers.slsqp import LocalSlsqp, OneStart, Slsqp
 from rbdo.design.solvers.solver import Solver
-from rbdo.design.workload import workload
 from rbdo.evaluation.model import Model
 from rbdo.reliability.methods import SecondMoment
 from rbdo.reliability.moments.analysis import lacking_moments
+from rbdo.reliability.policy import policy_of
 
-_SURE = 3  # leads of a formula that are corrected whatever FORM says of them, as it misjudges resonances
 _GAIN = 5e-3  # of the objective: less is within the window on pf
 _MOST_RELIABLE_STARTS = 5  # as for the lightest design
 _MOST_FOR_MOMENTS = 16  # design variables: with more, recording their third derivatives takes longer than the solve
@@ -70,9 +69,9 @@ def by_auto(trials: Trials, solver: Solver, start: Array) -> Found:
     if best.status == OPTIMAL and (leads.left_out or any(_may_be_better(each, best) for each in finished)):
         best = best._replace(status=FEASIBLE)
     others, runners_up = _rivals(model, leads, finished, winner)
-    considered = box.combinations if box.combinations <= workload(model).few and isinstance(solver, Slsqp) else 0
+    considered = box.combinations if leads.few_combinations and isinstance(solver, Slsqp) else 0
     searched = Searched(leads.screened, leads.starts, box.combinations, considered, len(trials.simulated))
-    if all(box.choices) and box.combinations <= workload(model).few:
+    if all(box.choices) and leads.few_combinations:
         beside = _by_second_moments(model, box, Slsqp(), best.x, 0)
     else:
         own = winner.lead.box
@@ -82,7 +81,7 @@ def by_auto(trials: Trials, solver: Solver, start: Array) -> Found:
 
 
 def _contest(trials: Trials, leads: Leads, entrants: list[Lead], solver: Solver) -> list[_Finished]:
-    model, light = trials.model, workload(trials.model).light
+    model, policy = trials.model, leads.policy
     finished: list[_Finished] = []
 
     def finish(lead: Lead) -> float:
@@ -93,8 +92,8 @@ def _contest(trials: Trials, leads: Leads, entrants: list[Lead], solver: Solver)
         finished.append(_Finished(lead, found, remarks))
         return found.cost if found.is_answer and found.on_target else math.inf
 
-    if light or leads.box.combinations > 1:
-        contest(entrants, finish, _SURE if light else 1)
+    if policy.tests_first_estimates or leads.box.combinations > 1:
+        contest(entrants, finish, policy.n_corrected)
     else:  # FORM errs alike in each region, and a slow model cannot afford to test that
         hopeful = [each._replace(hope=each.first.cost) if each.first.is_answer else each for each in entrants]
         contest(hopeful, finish, 1, doubting=False)
@@ -154,8 +153,8 @@ def _rank(standing: tuple[Candidate, Box]) -> tuple[bool, tuple[bool, bool, floa
 
 def _by_second_moments(model: Model, box: Box, solver: Solver, start: Array, seed: int) -> Array | None:
     """Return the second-moment optimum, if the model is a formula whose third derivatives cost next to nothing."""
-    large = len(start) > _MOST_FOR_MOMENTS or not workload(model).light
-    if model.opaque or large or lacking_moments(model) or not (box.lower < box.upper).any():
+    large = len(start) > _MOST_FOR_MOMENTS or not policy_of(model).moment_solves
+    if large or lacking_moments(model) or not (box.lower < box.upper).any():
         return None
     formulation = ByMoments(model, SecondMoment(), box)
     solution = formulation.solve(solver, formulation.targets(), start, seed).solution

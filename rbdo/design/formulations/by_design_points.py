@@ -21,7 +21,7 @@ Points = Sequence[Sequence[float]]
 class ByDesignPoints(Formulation):
     def rows_at(self, space: Space, modes: Sequence[int], points: Points) -> list[Block]:
         """Return a row for each of `modes`: its margin at its own point."""
-        if space.together and modes:
+        if space.policy.shared_code and modes:
             return [_Together(space, modes, points)]
         return [self._row_at(space, mode, u) for mode, u in zip(modes, points)]
 
@@ -78,7 +78,9 @@ class _Together(Block):
         return found.values.reshape(rows, count), slopes.reshape(-1, count)
 
     def values(self, x: list[float]) -> list[float]:
-        if self.space.model.first_order_only:  # its slopes take many more runs, which a line search does not need
+        if (
+            not self.space.policy.gradients_with_values
+        ):  # its slopes take many more runs, which a line search does not need
             return Space(self.space.model, x).values(self.modes, self.points).tolist()
         return self._at(x)[1]
 

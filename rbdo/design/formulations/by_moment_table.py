@@ -18,8 +18,6 @@ from rbdo.reliability.systems.first_order import system_index
 from rbdo.reliability.systems.series import as_correlations
 from rbdo.reliability.systems.structure import SYSTEM
 
-# Relative to a design variable, and the error that this leaves in a derivative. A table is a difference itself.
-_RECORDED, _UNRECORDED = (1e-3, 1e-5), (1e-2, 1e-3)
 _LEAST_SIZE = 1e-2  # of its range: what a variable at 0 counts as
 
 
@@ -28,7 +26,8 @@ class ByMomentTable(Formulation):
         super().__init__(model)
         require_moments(model, method)
         self.method = method
-        self.step, self.precision = _UNRECORDED if model.first_order_only else _RECORDED
+        self.step = self.policy.design_step
+        self.precision = self.policy.table_precision
 
     def solve(self, solver: Solver, targets: Targets, start: Array, seed: int) -> Answer:
         block = _Rows(self, targets)

@@ -19,24 +19,24 @@ from rbdo.design.solvers.solver import Solver
 from rbdo.evaluation.model import Model
 from rbdo.reliability.design_points.inverse_form import WorstPoint
 from rbdo.reliability.estimate import tail
+from rbdo.reliability.policy import for_costly_solves, for_slow_solves, policy_of
 from rbdo.reliability.sampling.mixture import Component, Mixture
 from rbdo.reliability.sampling.simulate import Simulation
 from rbdo.reliability.space import Space
 from rbdo.reliability.systems.structure import SYSTEM
 
 _SAMPLES = (3_000, 30_000)  # for a row, which give its pf to about 7% and 2%; the correction removes what is left
-_WORK = 1e8  # for one evaluation of the rows, of which a solve takes some tens
 _NEAR_PF, _NEAR_MARGIN = 1e-3, 0.5  # of the target, and in deviations: a limit state that may come to govern
 _FEWER = 10  # times fewer samples for any other, which only has to be seen coming
 _EXPECTED = 0.2  # the share of samples at the target's level, wherever the failures seen were
-_COSTLY = 0.3 * _WORK  # rows that cost this much get one short solve, as a black box does
+_COSTLY = 0.3  # of the work that rows may take: those that take more get one short solve, as a black box does
 _FEW_ITERATIONS = 15  # from a design nearby; after these, SLSQP only wanders on the steps of a count or a jump
 _AT_ORIGIN = 0.05  # the share of plain samples, which keeps every weight below 20
 
 
 def samples_for(model: Model, rows: int) -> float:
     """Return how many samples each of `rows` can afford."""
-    return 0.0 if model.boxes else min(_WORK / max(model.work * rows, 1.0), _SAMPLES[1])
+    return min(policy_of(model).row_work / max(model.work * rows, 1.0), _SAMPLES[1])
 
 
 def can_afford(model: Model, rows: int) -> bool:
@@ -58,7 +58,7 @@ class BySamples(Formulation):
         flat: Collection[int] = (),
     ) -> None:
         super().__init__(space.model, box)
-        self.load = self.load._replace(light=False, rough=False)
+        self.policy = for_slow_solves(self.policy, self.model)
         self.space, self.simulation, self.worst = space, simulation, dict(enumerate(worst))
         cuts = {SYSTEM: self.cuts} if self.of_system else {}
         cuts |= {self.modes[mode]: ((mode,),) for mode in self.own}
@@ -104,8 +104,11 @@ class BySamples(Formulation):
     def solve(self, solver: Solver, targets: Targets, start: Array, seed: int) -> Answer:
         program, rows = self.program_for(targets)
         counted = any(isinstance(block, Count) for block in self.blocks.values())
-        program.costly = self.model.work * sum(each.points.shape[1] for each in self.blocks.values()) > _COSTLY
-        if program.costly or (counted and isinstance(solver, Slsqp)):
+        n_samples = sum(block.points.shape[1] for block in self.blocks.values())
+        costly = self.model.work * n_samples > _COSTLY * self.policy.row_work
+        if costly:
+            program.policy = for_costly_solves(program.policy)
+        if costly or (counted and isinstance(solver, Slsqp)):
             solver = OneStart(iterations=_FEW_ITERATIONS)
         answer = Answer(solver.solve(program, start, seed), program, dict.fromkeys(rows, 1.0), program.history)
         return answer.with_status(FEASIBLE) if counted and answer.solution.status == OPTIMAL else answer

@@ -16,10 +16,11 @@ from rbdo.derivatives.symbol import Value, total
 from rbdo.design.formulations.compiled import Compiled, Recorded
 from rbdo.design.nonlinear_program import EXACT, Block, Box, NonlinearProgram, Row
 from rbdo.design.optimality import Solution
+from rbdo.design.smoothness import smoothness_of
 from rbdo.design.solvers.solver import Solver
-from rbdo.design.workload import workload
 from rbdo.evaluation.model import Model
 from rbdo.reliability.estimate import index
+from rbdo.reliability.policy import policy_of
 from rbdo.reliability.systems.series import MOST_EXACT
 from rbdo.reliability.systems.structure import SYSTEM, Requirement, cut_sets, is_series, requirements
 
@@ -28,11 +29,8 @@ from rbdo.reliability.systems.structure import SYSTEM, Requirement, cut_sets, is
 GUARD = 0.05
 SEARCHED = 1e-7  # the relative error of derivatives by differences, or from a search for a design point
 PER_NOISE = 30  # that error as a multiple of a black box's noise, which its difference steps magnify
-_PER_STEP = 0.2  # and as a share of those steps, which cut across any kink
 _ROUGHEST = 3e-3  # beyond this the test of optimality would pass anything
 _MANY_MODES = 1e-5  # the error where a system's probability is approximated
-_OF_LARGE_MODELS = 1e-6  # as if they were that rough: further digits of the design take half as many steps again
-_OF_SLOW_FUNCTIONS = 1e-4  # an ODE or a solver of its own has small kinks, at which finer steps only crawl
 _CLEARANCE = 2e-7  # of the design: past the test of feasibility's tolerance, and too small to matter
 _LEAST_SIZE = 1e-4  # gives a variable at 0 some clearance too
 Targets = Mapping[str, float]  # an index for each limit state, or for SYSTEM
@@ -86,7 +84,8 @@ class Formulation:
 
     def __init__(self, model: Model, box: Box | None = None) -> None:
         self.model, self.problem, self.box = model, model.problem, box or Box(*model.inputs.bounds)
-        self.modes, self.load = list(model.limit_states), workload(model)
+        self.modes = list(model.limit_states)
+        self.policy = policy_of(model)
         self.random = model.kept("random", lambda: [bool(model.used_by([g])) for g in self._margins()])
         self.most_reliable = self.problem.goal == "reliability"
         self.required = required(model)
@@ -154,14 +153,8 @@ class Formulation:
         return range(count - 1) if self.most_reliable else range(len(program.rows) - count, len(program.rows))
 
     def program(self, blocks: Sequence[Block], precision: float = EXACT) -> NonlinearProgram:
-        model = self.model
-        if model.opaque:
-            noise = min(PER_NOISE * model.noise, _ROUGHEST)
-            precision = max(precision, *(_PER_STEP * box.step for box in model.boxes), noise, SEARCHED)
-        if not self.load.light:
-            precision = max(
-                precision, _OF_SLOW_FUNCTIONS if model.first_order_only and not model.boxes else _OF_LARGE_MODELS
-            )
+        from_noise = min(PER_NOISE * self.model.noise, _ROUGHEST)
+        precision = max(precision, from_noise, self.policy.precision)
         if self.of_system and (self.redundant or len(self.modes) > MOST_EXACT):
             precision = max(precision, _MANY_MODES)
-        return NonlinearProgram(blocks, self.box, self.load, precision, bool(model.boxes))
+        return NonlinearProgram(blocks, self.box, self.policy, smoothness_of(self.model), precision)

@@ -26,12 +26,10 @@ _FEW_CYCLES = 3  # SORA has usually settled by then, and before then its gap may
 _MOST_CYCLES = 12  # after which it is too slow, and the nested loop takes over
 _ALL_CYCLES = 3 * _MOST_CYCLES  # each failure region that is found costs some more
 _MOST_REGIONS = 8  # for one limit state; with more, samples describe it better
-# In deviations, how far the worst points may still move a row: after an exact solve, a search, and for a black box.
-_GAP, _SEARCH_GAP, _BOX_GAP = 3e-7, 2e-5, 1e-3
+# In deviations, how far the worst points may still move a row: after an exact solve, and after a search.
+_GAP, _SEARCH_GAP = 3e-7, 2e-5
 _LEAST_PIECES = 3  # two, as abs has, are found as regions when the second matters
 _OTHER_DESIGNS = 3  # at which the pieces are compared; one nearly always tells
-_LEAP = 1.0  # in deviations: a slow model's worst point that moves this far may swing back, so its row is kept
-_LARGE_GAP = 2e-4  # and for a large model, whose solves are not as fine: under 0.1% in pf
 _SLACK = 1e-3  # in deviations: a row with more to spare holds nothing, however it has moved
 Tracked = list[tuple[int, WorstPoint]]
 
@@ -112,8 +110,9 @@ class PerformanceMeasure(ByDesignPoints):
             if self.split is not split:  # the rows were pieces that do not all count
                 earlier = []
                 continue
-            if cycles > 1 and not (self.load.light or keeps_earlier or nested):
-                earlier += [each for each, now in zip(tracked, moved) if math.dist(each[1].u, now.u) > _LEAP]
+            if cycles > 1 and not (keeps_earlier or nested):
+                leap = self.policy.sora_leap
+                earlier += [each for each, now in zip(tracked, moved) if math.dist(each[1].u, now.u) > leap]
             gap = max(map(_gap, solution.values[rows.start + 1 :].tolist(), moved), default=0.0)
             answer = Answer(solution, program, _rates(rows, modes, moved), history)
             progress.say(f"FORM, cycle {cycles}: {abs(solution.values[0]):.6g}")
@@ -132,9 +131,8 @@ class PerformanceMeasure(ByDesignPoints):
                 return answer.with_status(NOT_CONVERGED)
 
     def _close_enough(self, solution: Solution) -> float:
-        if self.model.boxes:
-            return max(_BOX_GAP, PER_NOISE * self.model.noise, self.enough)
-        return max(_GAP if solution.status == OPTIMAL else _SEARCH_GAP, self.enough, _LARGE_GAP * (not self.load.light))
+        of_solve = _GAP if solution.status == OPTIMAL else _SEARCH_GAP
+        return max(of_solve, self.enough, self.policy.sora_gap, PER_NOISE * self.model.noise)
 
     def _follow(self, x: Array, indices: dict[int, float]) -> tuple[Space, list[WorstPoint]]:
         """Move every worst point to where it lies for the design `x`, and return them before any are merged."""

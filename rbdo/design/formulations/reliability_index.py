@@ -102,7 +102,7 @@ def _indices(space: Space, starts: list[tuple[int, list[float]]]) -> list[_Index
         return []
     modes = [mode for mode, _ in starts]
     points = design_points(space, modes, [u for _, u in starts])
-    if space.together:
+    if space.policy.shared_code:
         steepness = np.linalg.norm(
             space.gradients(modes, np.array([point.u for point in points]).T).gradients, axis=0
         ).tolist()

@@ -64,7 +64,7 @@ class Quantile(SampledRow):
     def _steepness(self, space: Space, mode: int) -> Array:
         """Return, for each sample, the gradient that turns its margin into a distance."""
         count = self.points.shape[1]
-        spared = space.heavy or not space.is_random(mode)
+        spared = not (space.policy.gradient_at_each_sample and space.is_random(mode))
         with np.errstate(all="ignore"):
             norms = np.linalg.norm(
                 space.gradients(mode, self.points[:, :: count // _FOR_A_MEDIAN if spared else 1]).gradients, axis=0

@@ -22,20 +22,16 @@ from rbdo.design.search.contest import contest
 from rbdo.design.search.leads import Leads
 from rbdo.design.search.rivals import Rival, Searched, excess_of, missed_by, nearest, rival_of, why_lost
 from rbdo.design.single_optimum import Interrupted
-from rbdo.design.workload import workload
 from rbdo.elements import by_element
 from rbdo.errors import InputError
 from rbdo.evaluation.model import Model
 from rbdo.frozen import FrozenDict
 from rbdo.model.problem import Problem
 from rbdo.reliability.estimate import index
+from rbdo.reliability.policy import policy_of
 from rbdo.reliability.results import ANSWERS
 from rbdo.reliability.systems.structure import SYSTEM
 
-_ALL_IN_FULL = 6  # so few rows of a formula are each solved, which takes less time than a doubt would
-_SURE = 3  # of more: the winner and two runners-up
-_MOST_RATED = 5_000  # combinations of a formula, at some milliseconds each
-_MOST_IF_SLOW = 200
 _MOST_TURNS = 5  # for each choice; a second nearly always finds nothing new
 
 T = TypeVar("T")
@@ -75,14 +71,14 @@ class _Rows:
         self.options = [list(choice.options) for choice in problem._choices.values()]
         self.count = math.prod(map(len, self.options))
         self.current = tuple(choice.start for choice in problem._choices.values())
-        self.light = workload(model).light
+        self.policy = policy_of(model)
         self.rated: dict[Labels, _Entrant] = {}
         self.finished: dict[Labels, Optimum] = {}
         self.searches: list[Searched] = []
         self.evaluations = 0
 
     def search(self) -> None:
-        if len(self.options) == 1 or self.count <= (_MOST_RATED if self.light else _MOST_IF_SLOW):
+        if len(self.options) == 1 or self.count <= self.policy.most_rated_options:
             self._contest(itertools.product(*self.options))
             return
         best = self.current
@@ -101,11 +97,11 @@ class _Rows:
                 progress.say(f"rating option {len(self.rated) + 1:,} of {self.count:,}")
                 self.rated[labels] = self._in_row(labels, partial(self._rated, labels))
             entrants.append(self.rated[labels])
-        few = self.light and self.count <= _ALL_IN_FULL
+        few = self.count <= self.policy.n_unrated_options
         contest(
             [each._replace(hope=-math.inf) for each in entrants] if few else entrants,
             self._finish,
-            _SURE if self.light else 1,
+            self.policy.n_corrected,
         )
 
     def _in_row(self, labels: Labels, work: Callable[[Model], T]) -> T:
@@ -120,7 +116,8 @@ class _Rows:
             broken = ruled_out(model, start)
             first = broken or Candidate(start, FEASIBLE, cost_at(model, start))
             return _Entrant(labels, math.inf if broken else first.cost, first.violation, first, model)
-        if model.boxes or self.problem.goal == "reliability" or (self.light and self.count <= _ALL_IN_FULL):
+        few = self.count <= self.policy.n_unrated_options
+        if few or not policy_of(model).rates_options or self.problem.goal == "reliability":
             return _Entrant(labels, -math.inf)
         if self.unchecked:
             found = self.unchecked(model)

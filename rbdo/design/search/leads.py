@@ -17,10 +17,11 @@ from rbdo.design.nonlinear_program import Box
 from rbdo.design.optimality import FEASIBLE, INFEASIBLE
 from rbdo.design.search.redundancy import MOST_ARRANGEMENTS, arrangements
 from rbdo.design.search.rough_rows import RoughRows, flat_modes
+from rbdo.design.smoothness import smoothness_of
 from rbdo.design.solvers.screening import promising
 from rbdo.design.solvers.slsqp import OneStart
-from rbdo.design.workload import workload
 from rbdo.evaluation.model import Model
+from rbdo.reliability.policy import policy_of
 from rbdo.reliability.sampling.effort import generator
 from rbdo.reliability.space import Space
 
@@ -54,16 +55,19 @@ class Leads:
     """
 
     def __init__(self, model: Model, start: Array, seed: int, wanted: bool = True) -> None:
-        self.model, self.seed, self.load, self.box = model, seed, workload(model), Box(*model.inputs.bounds)
+        self.model, self.seed, self.box = model, seed, Box(*model.inputs.bounds)
+        self.policy = policy_of(model)
+        smoothness = smoothness_of(model)
+        self.few_combinations = self.box.combinations <= smoothness.most_combinations(self.policy)
         self.flat = flat_modes(Space(model, start.tolist()))
         self.found: list[Lead] = []
         self.screened = self.starts = 0
         self.left_out = False  # some arrangements of a redundant system were not tried
-        if not (self.box.lower < self.box.upper).any() or (wanted and self.box.combinations <= self.load.few):
+        if not (self.box.lower < self.box.upper).any() or (wanted and self.few_combinations):
             for number, x in enumerate(self.box.each_combination(start), 1):
                 progress.say(f"combination {number} of {self.box.combinations}" if any(self.box.choices) else "")
                 self.found += self._within(self.box.pinned(x), x)
-        elif wanted and self.load.relaxable:
+        elif wanted and smoothness.relaxable:
             relaxed = self._within(self.box.relaxed(), start)
             self.found = [min(relaxed, key=lambda each: (each.hope, each.violation))._replace(box=self.box)]
         else:
@@ -81,7 +85,7 @@ class Leads:
         """Return the leads that counted failures show in `box`, for a model that design points have misjudged."""
         space = Space(self.model, start.tolist())
         if (
-            not self.load.light
+            not self.policy.counts_failures
             or not 0 < (box.lower < box.upper).sum() <= _DENSE + 1
             or not 0 < space.size <= _ALL_ROUND
         ):
@@ -129,7 +133,7 @@ class Leads:
         """Return the leads of a redundant system's simpler arrangements, whose starts are not among those `reached`."""
         whole, leads = Formulation(self.model, box), []
         simpler = arrangements(whole.cuts) if whole.redundant else []
-        affordable = simpler[: MOST_ARRANGEMENTS if self.load.starts and not self.flat else 0]
+        affordable = simpler[: MOST_ARRANGEMENTS if self.policy.n_starts and not self.flat else 0]
         self.left_out |= len(affordable) < len(simpler)
         for cuts in affordable:
             by_points = PerformanceMeasure(self.model, box, enough=ENOUGH)
@@ -142,17 +146,17 @@ class Leads:
         return leads
 
     def _screen(self, box: Box, start: Array) -> list[Array]:
-        if not self.load.starts:
+        if not self.policy.n_starts:
             return []
         progress.say("screening the design space")
-        formulation, count = self.formulation_for(box, start), self.load.screened
+        formulation, count = self.formulation_for(box, start), self.policy.n_screened
         if isinstance(formulation, BySamples):
             program, count = formulation.program_for(formulation.targets(AIM))[0], min(count, _COUNTED_SCREEN)
         else:
             rows = RoughRows(Space(self.model, start.tolist()), indices_by_mode(formulation, formulation.targets(AIM)))
             program = formulation.beside_plain([rows], 1.0)[0]
         self.screened += count
-        return promising(program, count, self.load.starts, self.seed)
+        return promising(program, count, self.policy.n_starts, self.seed)
 
     def _from(self, formulation: Formulation, x: Array) -> tuple[Lead, Answer]:
         targets = formulation.targets(AIM)

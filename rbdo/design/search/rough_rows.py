@@ -37,7 +37,9 @@ class RoughRows(Block):
 
 def flat_modes(space: Space) -> list[int]:
     """Return the random limit states whose margins have no slope, as when they only say pass or fail."""
-    modes = np.array([mode for mode in range(len(space.modes)) if space.is_random(mode) and not space.costly], int)
+    if not space.policy.optional_searches:
+        return []
+    modes = np.array([mode for mode in range(len(space.modes)) if space.is_random(mode)], int)
     if len(modes):
         modes = modes[
             ~space.gradients(modes, np.tile(np.array(off_centre(space.size))[:, None], len(modes))).gradients.any(0)

@@ -18,7 +18,7 @@ from rbdo.design.solvers.additive import by_additive_moves
 from rbdo.design.solvers.nearest import row_scales, shortfalls
 from rbdo.design.solvers.solver import Solver
 
-_MOST_ENUMERATED, _AT_A_TIME = 200_000, 20_000  # designs of a formula: a tenth of a second, and a few megabytes
+_AT_A_TIME = 20_000  # designs of a formula: a few megabytes
 _VERY_FEW = 8  # combinations that can each afford the restarts of an ordinary solve
 _MOST_TICKETS = 6_000  # three for each split, and some seconds in all
 _SAME = 1e-9  # a relative difference that is the solver's own error
@@ -27,24 +27,27 @@ _ROUNDING = 1e-13  # of the bounds: a shortfall that counts as none
 
 def solve_discrete(program: NonlinearProgram, start: Array, thorough: Solver, quick: Solver, seed: int) -> Solution:
     """Return the best allowed design. It is `optimal` only where no combination was left open or in doubt."""
-    box, load, start = program.box, program.load, program.box.snapped(start)
+    box, policy = program.box, program.policy
+    start = box.snapped(start)
+    relaxable = program.smoothness.relaxable
+    few = program.smoothness.most_combinations(policy)
 
     def completed(x: Array) -> Solution:
         x = box.snapped(x)
         return quick.solve(program.pinned(x), x, seed)
 
-    at_once = load.light and all(block.vectorised for block in program.blocks)
-    if all(box.choices) and box.combinations <= (_MOST_ENUMERATED if at_once else load.few):
+    at_once = policy.most_enumerated > 0 and all(block.vectorised for block in program.blocks)
+    if all(box.choices) and box.combinations <= (policy.most_enumerated if at_once else few):
         return _enumerated(program, start)
     # Rows that search for their own points crawl wherever a combination is hopeless, which a bound would have shown.
-    if box.combinations <= (load.few if at_once or not load.relaxable else min(load.few, _VERY_FEW)):
+    if box.combinations <= (few if at_once or not relaxable else min(few, _VERY_FEW)):
         solver = thorough if box.combinations <= _VERY_FEW else quick
         found = [solver.solve(program.pinned(x), x, seed) for x in box.each_combination(start)]
         return _best(found, proven=all(each.status != NOT_CONVERGED for each in found))
-    if not load.relaxable:
+    if not relaxable:
         return by_additive_moves(program, start, completed)
     root = thorough.solve(program.within(box.relaxed()), start, seed)
-    if not load.light and root.status != INFEASIBLE:
+    if not policy.branch_and_bound and root.status != INFEASIBLE:
         return by_additive_moves(program, root.x, completed)
     return _branched(program, root, completed, quick, seed)
 

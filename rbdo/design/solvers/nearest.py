@@ -11,7 +11,6 @@ from rbdo.design.nonlinear_program import NonlinearProgram
 from rbdo.design.optimality import FAR
 
 _NONE, _LOG_OF_NONE = 1e-13, -30.0  # a violation as small as rounding, and just under its logarithm
-_MOST_STEPS, _COSTLY_STEPS = 150, 30  # as for SLSQP
 
 
 def row_scales(program: NonlinearProgram, x: Array) -> Array:
@@ -42,7 +41,7 @@ def least_violation(program: NonlinearProgram, start: Array, scales: Array) -> t
         return float(np.log(length + _NONE)), (short / scales) @ slopes / (length * (length + _NONE))
 
     unit = (start - program.lower) / np.where(span > 0, span, 1.0)
-    options = {"maxfun": _COSTLY_STEPS if program.costly else _MOST_STEPS}
+    options = {"maxfun": program.policy.most_restoration_steps}
     with np.errstate(all="ignore"):
         found = minimize(violation, unit, jac=True, method="L-BFGS-B", bounds=[(0, 1)] * len(span), options=options)
     x = np.clip(program.lower + np.nan_to_num(found.x) * span, program.lower, program.upper)

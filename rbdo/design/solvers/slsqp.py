@@ -52,12 +52,14 @@ class Slsqp(Solver):
     def solve(self, program: NonlinearProgram, start: Array, seed: int) -> Solution:
         if program.discrete:
             return solve_discrete(program, start, self, OneStart(iterations=self.iterations), seed)
-        best, load = self._from(program, start), program.load
-        regions = promising(program, load.screened, load.starts, seed) if load.rough and self.screens else []
+        best, policy = self._from(program, start), program.policy
+        regions = []
+        if program.screened_for_jumps and self.screens:
+            regions = promising(program, policy.n_screened, policy.n_starts, seed)
         if best.status == OPTIMAL and self.starts == 1 and not regions:
             return best
         path = list(program.history)
-        most = self.starts - 1 + (self.restarts if load.light else min(self.restarts, max(load.starts, 1)))
+        most = self.starts - 1 + int(min(self.restarts, policy.most_restarts))
         spread = program.lower + latin_hypercube(len(start), most, seed) * (program.upper - program.lower)
         for count, other in enumerate([*regions, *spread], 1):
             if best.is_answer and count >= self.starts + len(regions):
@@ -67,7 +69,7 @@ class Slsqp(Solver):
             if found.beats(best, _REAL_GAIN):
                 best, path = found, list(program.history)
         program.history[:] = path
-        if load.rough and best.status != OPTIMAL:
+        if program.screened_for_jumps and best.status != OPTIMAL:
             best = min(best, RandomDirection().solve(program, best.x, seed), key=lambda each: each.merit)
         if best.status != INFEASIBLE:
             return best
@@ -88,7 +90,7 @@ class Slsqp(Solver):
             stalled = best is not None and not found.beats(best, EXACT)
             best = found if best is None or found.merit < best.merit else best
             if found.status == INFEASIBLE:
-                if attempt == (1 if program.costly else 2) or not sizes.any():
+                if attempt == program.policy.n_restorations or not sizes.any():
                     break
                 x, left = least_violation(program, x, row_scales(program, x))
                 if left > _OUT_OF_REACH and attempt:
@@ -97,7 +99,7 @@ class Slsqp(Solver):
                 break
             sizes = program.sizes(x) if attempt % 2 == 0 else _wide_sizes(program, x)
         assert best is not None
-        at_a_jump = program.load.rough and best.status == NOT_CONVERGED and np.isfinite(best.values[0])
+        at_a_jump = program.screened_for_jumps and best.status == NOT_CONVERGED and np.isfinite(best.values[0])
         return best._replace(status=FEASIBLE) if at_a_jump else best
 
 
@@ -118,7 +120,9 @@ class WarmSlsqp(Slsqp):
     """SLSQP from a start that is likely to be beside its optimum."""
 
     def solve(self, program: NonlinearProgram, start: Array, seed: int) -> Solution:
-        found = None if program.costly or program.discrete else by_projection(program, start)
+        found = None
+        if program.policy.warm_projection and not program.discrete:
+            found = by_projection(program, start)
         return found or super().solve(program, start, seed)
 
 

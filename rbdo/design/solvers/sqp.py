@@ -25,8 +25,6 @@ _SAME_POINT = 1e-9  # of a variable's size: so near, the last Jacobian is good e
 _FLAT = 1e-9  # a slope below this share of the function's value is a plateau
 _IMPLIED = 1e-6  # a unit row that differs less from a sum of the equalities is one
 _FINEST = 1e-10  # asked for more, SLSQP's line search fails on rounding
-_ACCURACY, _COSTLY_ACCURACY = 0.01, 0.05  # of the derivatives' error, which steps cannot get far beneath
-_COSTLY_ITERATIONS = 30  # a black box that takes more is better served by a fresh scaling
 _FRESH_STATE: dict[str, Any] = dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0)
 _FRESH_STATE |= dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "mode"), 0)
 
@@ -104,9 +102,9 @@ def run_sqp(program: NonlinearProgram, start: Array, sizes: Array, iterations: i
         scaled = _Scaled(program, start, sizes)
         span = np.where(free, sizes, 1.0)
         lower, upper = (program.lower - start) / span, (program.upper - start) / span
-        accuracy = max(_FINEST, program.precision * (_COSTLY_ACCURACY if program.costly else _ACCURACY))
+        accuracy = max(_FINEST, program.precision * program.policy.sqp_accuracy)
         run = _by_core if KNOWN_CORE else _by_wrapper
-        run(scaled, lower, upper, accuracy, min(iterations, _COSTLY_ITERATIONS) if program.costly else iterations)
+        run(scaled, lower, upper, accuracy, int(min(iterations, program.policy.most_sqp_iterations)))
     x = scaled.x if np.isfinite(scaled.x).all() else start
     return x, scaled.raw_jacobian if (np.abs(x - scaled.jacobian_at) <= _SAME_POINT * sizes).all() else None
 

@@ -15,7 +15,6 @@ from rbdo.reliability.design_points.nearest_failure import HALF_SQUARE, off_cent
 from rbdo.reliability.space import Space, ValuesAndGradients
 from rbdo.reliability.systems.structure import Cut
 
-_MOST_STEPS, _MOST_COSTLY_STEPS = 100, 25
 _SLACK = 100  # times a search's tolerance, by which a plane may miss the point
 
 
@@ -40,7 +39,7 @@ def find_corner(space: Space, cut: Cut, start: Array | None = None) -> Corner | 
             "fun": lambda u: -at(*u).values / scales,
             "jac": lambda u: -(at(*u).gradients / scales).T,
         }
-        options = {"maxiter": _MOST_COSTLY_STEPS if space.costly else _MOST_STEPS, "ftol": tolerance(space) ** 2}
+        options = {"maxiter": space.policy.most_search_iterations, "ftol": tolerance(space) ** 2}
         if not (scales > 0).all():
             return None
         found = minimize(

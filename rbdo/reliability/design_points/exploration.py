@@ -24,9 +24,7 @@ LEAST_SCALE = 2.5  # of the probes: nearer in, they would see no more than plain
 
 _AXIS_REACH = 1.35  # times the nearest index: a point on an axis any further out hardly counts
 _PROBE_WIDTHS = (0.3, 0.8)  # times that index: a plane as near is then crossed by 0.04% to 10% of the probes
-_MOST_PROBES = 4096
 _MOST_COORDINATES = 2**17  # of all probes together, which keeps them in the processor's cache
-_UNRECORDED_PROBES = 512  # as each is a Python call
 BLIND_SCALES = (4.0, 7.0, 14.0)  # where no near point gives a scale: those of usual targets, and then a last resort
 _MIRROR = -1.3  # a symmetric limit state fails just as near on the opposite side
 _SAME_PLACE = 0.02  # in deviations, and in proportion further out: well above the error of a search
@@ -37,9 +35,8 @@ _MOST_CANDIDATES = 192  # the nearest failing probes, or one for each axis: each
 _MOST_POINTS = 32  # unless they lie apart, more than this make a smooth ring or shell, which sampling fits better
 _BETWEEN = 1.02  # times their distance: a ring fails there, and faces that meet at 25° or more do not
 _MOST_FRUITLESS = 3  # searches in a row that find nothing new
-_HALVINGS, _COSTLY_HALVINGS = 6, 2  # of a ray, to start a search near the surface
 
-_WALK_STEPS, _WALK_TRIALS = 50, 64  # enough to come within 1% of a corner in ten variables
+_WALK_TRIALS = 64
 _WALK_WIDTH, _WALK_SHRINK = 0.3, 0.6  # the first step as a share of the distance, and its cut after a miss
 _ROUGH_APART, _ROUGH_NEARER = 0.7, 0.1  # a unit normal covers a walk's end this close by, unless that is nearer in
 
@@ -114,8 +111,7 @@ def survey(space: Space, mode: int, thorough: bool = True, start: Sequence[float
     _search_pieces(space, mode, found)
     add_listed_values(space, {mode: found})
     nearest = min((abs(point.beta) for point in found.points), default=0.0)
-    count = 0 if space.costly else _UNRECORDED_PROBES if space.model.opaque else _MOST_PROBES
-    count = min(count, _MOST_COORDINATES // space.size)
+    count = min(space.policy.n_probes, _MOST_COORDINATES // space.size)
     scales = BLIND_SCALES[:-1] if found.points else BLIND_SCALES
     for scale in [max(nearest, LEAST_SCALE)] if 0 < nearest < scales[1] else scales:
         points = np.clip(scale * probes(space.size, count), -FARTHEST, FARTHEST)
@@ -193,7 +189,7 @@ def _are_apart(space: Space, mode: int, found: Survey) -> bool:
 def _onto_surface(space: Space, mode: int, found: Survey, beyond: Array) -> Array:
     """Move each point along its ray to just beyond the surface."""
     reach = np.ones(beyond.shape[1])
-    for halving in range(_COSTLY_HALVINGS if space.costly else _HALVINGS):
+    for halving in range(space.policy.n_bisections):
         nearer = reach - 0.5 ** (halving + 1)
         reach = np.where(_crossed(space, mode, found, beyond * nearer), nearer, reach)
     return beyond * reach
@@ -202,7 +198,7 @@ def _onto_surface(space: Space, mode: int, found: Survey, beyond: Array) -> Arra
 def _add_rough(space: Space, mode: int, found: Survey, u: Array) -> None:
     """Walk `u` toward the origin without derivatives, staying beyond the surface, and keep where it ends."""
     rng, width = np.random.default_rng(0), _WALK_WIDTH
-    for _ in range(0 if space.costly else _WALK_STEPS):
+    for _ in range(space.policy.n_walk_steps):
         noise = rng.standard_normal((space.size, _WALK_TRIALS)) * (width * np.linalg.norm(u) / math.sqrt(space.size))
         trials = u[:, None] * (1 - width * rng.random(_WALK_TRIALS)) + noise
         squares = np.where(_crossed(space, mode, found, trials), (trials**2).sum(axis=0), np.inf)

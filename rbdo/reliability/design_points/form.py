@@ -84,7 +84,7 @@ def _estimate(space: Space, mode: int, method: Form, found: Survey, far: bool) -
         )
         return NO_ANSWER
     indices = [point.beta for point in found.points]
-    if isinstance(method, Sorm) and not (far and space.together):
+    if isinstance(method, Sorm) and not (far and space.policy.shared_code):
         curved = [curved_index(space, mode, point, method) for point in found.points]
         if math.isnan(curved[0]) and not far:
             space.model.note(f"Limit state '{name}' curves too sharply for SORM's formula: use the method auto.")

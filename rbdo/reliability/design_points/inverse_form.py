@@ -14,12 +14,12 @@ from rbdo.reliability.design_points.nearest_failure import (
     constrained_minimum,
     off_centre,
     tolerance,
+    trial_step,
 )
 from rbdo.reliability.space import Space
 
 _MOST_STEPS = 20
 _MOST_HALVINGS = 6
-PROBES = 128  # directions in which a worse point is looked for, besides the axes
 
 
 class WorstPoint(NamedTuple):
@@ -67,14 +67,14 @@ def _descend(space: Space, mode: int, beta: float, u: list[float], steps: int, e
         if math.dist(target, u) < enough * abs(beta):
             return WorstPoint(target, margin - beta * steepness - sum(map(mul, slopes, u)), steepness, True)
         for _ in range(_MOST_HALVINGS):
-            tried = [space.value(mode, target)] if space.costly else space.value_and_gradient(mode, target)
+            tried = trial_step(space, mode, target)
             if beta * tried[0] < beta * margin:
                 break
             target = [(a + b) / 2 for a, b in zip(u, target)]
         else:
             break
         u = target
-        margin, *slopes = space.value_and_gradient(mode, u) if space.costly else tried
+        margin, *slopes = tried if len(tried) > 1 else space.value_and_gradient(mode, u)
     return WorstPoint(u, margin, math.hypot(*slopes), False)
 
 
@@ -82,14 +82,16 @@ def worse_elsewhere(space: Space, mode: int, beta: float, known: Sequence[WorstP
     """Probe the rest of the ball for a point that fails, or is worse than all those `known`."""
     if beta <= 0 or not space.is_random(mode):
         return None
-    points = probes(space.size, 0 if space.costly else PROBES)
+    points = probes(space.size, space.policy.n_worst_point_probes)
     points = beta * points / np.maximum(np.linalg.norm(points, axis=0), 1)
     points = np.column_stack([points, *(-np.array(each.u) for each in known)])
     for each in known:
         points = points[:, np.array(each.u) @ points < 0.5 * beta**2]
     margins = space.values(mode, points)
     least = min(known, key=lambda each: each.margin)
-    lowest = [each for each in np.argsort(margins)[:1] if not space.costly or margins[each] < least.margin]
+    lowest = [
+        each for each in np.argsort(margins)[:1] if space.policy.optional_searches or margins[each] < least.margin
+    ]
     starts = [worst_point(space, piece, beta).u for piece in space.pieces(mode)]
     starts = [u for u in starts if space.value(mode, u) < least.margin] + points[:, lowest].T.tolist()
     for start in starts:

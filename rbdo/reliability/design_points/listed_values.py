@@ -14,10 +14,6 @@ from rbdo.derivatives.replay import Array
 from rbdo.reliability.estimate import HORIZON
 from rbdo.reliability.space import Space
 
-_MOST_JUMPS = 32  # of one variable; of more, neighbours are so close that a sample about one covers the next
-_HEAVY_JUMPS = 2  # in a heavy model, only the extremes
-_MOST_COMBINATIONS = 1100  # every pair of values of two such variables; beyond that they are taken one at a time
-_STEPS, _HEAVY_STEPS = 12, 4  # the point is only a place to sample about
 _INSIDE = 1e-3  # in deviations: beyond the reach of a difference step
 _OVERSHOOT = 1.02  # so that the point lies on the failing side
 _FARTHEST = 9.0  # a value that rare adds under 1e-19
@@ -33,7 +29,7 @@ def failures_at_listed_values(space: Space, distances: Mapping[int, float]) -> d
     modes, base = np.repeat(list(distances), settings.shape[1]), np.tile(settings, len(distances))
     moved, searching = np.zeros_like(base), space.values(modes, base) > 0
     with np.errstate(all="ignore"):
-        for _ in range(_HEAVY_STEPS if space.heavy else _STEPS):
+        for _ in range(space.policy.n_listed_value_steps):
             margins, slopes, _ = space.gradients(modes, base + moved)
             onto_plane = slopes * ((slopes * moved).sum(axis=0) - margins) / (slopes**2).sum(axis=0)
             moved = np.where(searching, np.clip(np.nan_to_num(onto_plane), -_FARTHEST, _FARTHEST), 0.0)
@@ -49,8 +45,8 @@ def failures_at_listed_values(space: Space, distances: Mapping[int, float]) -> d
 def _settings(space: Space) -> Array:
     """Return, as columns, the points at which some listed variables are off their median values."""
     jumps = (space.model.inputs.scatters[name].distribution.jumps for name in space.names)
-    edges = {row: _edges(each, _HEAVY_JUMPS if space.heavy else _MOST_JUMPS) for row, each in enumerate(jumps) if each}
-    if math.prod(len(each) + 1 for each in edges.values()) <= (_MOST_KEPT if space.heavy else _MOST_COMBINATIONS):
+    edges = {row: _edges(each, space.policy.most_listed_values) for row, each in enumerate(jumps) if each}
+    if math.prod(len(each) + 1 for each in edges.values()) <= space.policy.most_listed_combinations:
         held = list(itertools.product(*([0.0, *each] for each in edges.values())))[1:]
     else:
         held = [tuple(edge * (other == row) for other in edges) for row in edges for edge in edges[row]]

@@ -33,7 +33,14 @@ def off_centre(size: int) -> list[float]:
 
 def tolerance(space: Space) -> float:
     """Return how far, in deviations, the last step may go. The index is then exact to about its square."""
-    return max(3e-3, space.model.noise ** (2 / 3)) if space.costly else 1e-5
+    return max(space.policy.search_tolerance, space.model.noise ** (2 / 3))
+
+
+def trial_step(space: Space, mode: int, u: Sequence[float]) -> list[float]:
+    """Return the margin at a step that may yet be rejected, followed by its gradient where that is cheap."""
+    if space.policy.gradients_in_line_search:
+        return space.value_and_gradient(mode, u)
+    return [space.value(mode, u)]
 
 
 def find_design_point(space: Space, mode: int, start: Sequence[float]) -> DesignPoint:
@@ -42,7 +49,9 @@ def find_design_point(space: Space, mode: int, start: Sequence[float]) -> Design
     if crawled:
         found = constrained_minimum(space, mode, point.u, _nearest_on_surface)
         polished, _ = _by_projection(space, mode, found, steps=3, slack=30)
-        return polished if polished.converged or space.costly else _on_slight_kink(space, mode, polished)
+        if polished.converged or not space.policy.optional_searches:
+            return polished
+        return _on_slight_kink(space, mode, polished)
     return point
 
 
@@ -87,14 +96,14 @@ def _by_projection(
         merit = 0.5 * radius * radius + penalty * abs(margin)
         for _ in range(_MOST_HALVINGS):
             trial = target if fraction == 1 else [a + fraction * (b - a) for a, b in zip(u, target)]
-            tried = [space.value(mode, trial)] if space.costly else space.value_and_gradient(mode, trial)
+            tried = trial_step(space, mode, trial)
             if 0.5 * math.hypot(*trial) ** 2 + penalty * abs(tried[0]) < merit:  # a NaN fails this, and halves the step
                 break
             fraction /= 2
         else:
             break
         u = trial
-        margin, *slopes = space.value_and_gradient(mode, u) if space.costly else tried
+        margin, *slopes = tried if len(tried) > 1 else space.value_and_gradient(mode, u)
     return DesignPoint(u, math.hypot(*u), [0.0] * len(u), False), True
 
 
@@ -119,7 +128,7 @@ def constrained_minimum(
             lambda u: np.array(space.value_and_gradient(mode, u.tolist())[1:]) / scale,
         )
     )
-    options = {"maxiter": 25 if space.costly else 100, "ftol": 1e-2 * tolerance(space) ** 2}
+    options = {"maxiter": space.policy.most_search_iterations, "ftol": 1e-2 * tolerance(space) ** 2}
     with np.errstate(all="ignore"):
         found = minimize(
             objective, np.array(start), jac=slopes, constraints=constraint, method="SLSQP", options=options

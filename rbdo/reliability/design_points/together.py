@@ -27,7 +27,7 @@ _FAR = 7.0  # an index beyond which a stalled search is not worth taking further
 
 def worst_points(space: Space, modes: Sequence[int], betas: Sequence[float], starts: Starts = None) -> list[WorstPoint]:
     """Return `worst_point` of each of `modes`, with its own index and start. A mode may be listed more than once."""
-    if not space.together:
+    if not space.policy.shared_code:
         return [worst_point(space, *each) for each in zip(modes, betas, starts or [None] * len(modes))]
     which, beta, u = np.array(modes, int), np.array(betas, float), _starts(space, starts, len(modes))
     u *= np.minimum(1.0, np.abs(beta) / np.maximum(lengths(u), 1e-300))
@@ -62,11 +62,11 @@ def worse_points(
     """Return `worse_elsewhere` of every limit state. One whose index is 0, or that has no `known` point, is skipped."""
     wanted = [mode for mode, points in enumerate(known) if points and betas[mode] > 0 and space.is_random(mode)]
     worse: list[WorstPoint | None] = [None] * len(known)
-    if not space.together or not wanted:
+    if not space.policy.shared_code or not wanted:
         for mode in wanted:
             worse[mode] = worse_elsewhere(space, mode, betas[mode], known[mode])
         return worse
-    points = probes(space.size, inverse_form.PROBES)
+    points = probes(space.size, space.policy.n_worst_point_probes)
     points = max(betas[mode] for mode in wanted) * points / np.maximum(lengths(points), 1)
     margins = space.all_values(points)
     searches = []
@@ -86,7 +86,7 @@ def design_points(
     space: Space, modes: Sequence[int], starts: Starts = None, enough: float | None = None
 ) -> list[DesignPoint]:
     """Return `find_design_point` of each of `modes`. A rough search ends with a step under `enough` deviations."""
-    if not space.together:
+    if not space.policy.shared_code:
         starts = starts or [None] * len(modes)
         return [find_design_point(space, mode, start or off_centre(space.size)) for mode, start in zip(modes, starts)]
     which, u = np.array(modes, int), _starts(space, starts, len(modes))

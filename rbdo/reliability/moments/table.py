@@ -16,10 +16,8 @@ from rbdo.evaluation.model import Model
 from rbdo.reliability.methods import MomentMethod
 from rbdo.reliability.moments.expansion import Taylor, expansion_of
 from rbdo.reliability.moments.moment_index import moment_index
-from rbdo.reliability.transformed import is_heavy
+from rbdo.reliability.policy import policy_of
 from rbdo.uncertainty.dependence import Pair, cholesky
-
-_STEP, _UNRECORDED_STEP = 5e-3, 5e-2  # in deviations: above the rounding of a matrix solve, and of an ODE solver
 
 
 class Table(NamedTuple):
@@ -36,7 +34,7 @@ class Table(NamedTuple):
 
 
 def is_tabulated(model: Model) -> bool:
-    return is_heavy(model) and not model.boxes  # a black box sets its own steps, by its noise
+    return policy_of(model).tabulated_moments
 
 
 def tabulate(model: Model, method: MomentMethod, values: Mapping[str, float], pairs: Sequence[Pair] = ()) -> Table:
@@ -80,7 +78,7 @@ def _differences(
         lambda: Replay([each for name in names for each in inputs.scatters[name].moments(single)[:2]], []),
     )
     centre, deviations = np.reshape(spread.on_floats(values)([]), (count, 2)).T
-    steps = (_UNRECORDED_STEP if model.first_order_only else _STEP) * np.where(deviations > 0, deviations, 1.0)
+    steps = policy_of(model).moment_step * np.where(deviations > 0, deviations, 1.0)
     first, second = np.array([[names.index(name) for name in pair] for pair in curved or ()], int).reshape(-1, 2).T
     moves = np.diag(steps)
     moves = np.hstack([moves, moves[:, first] + moves[:, second]])

@@ -16,14 +16,11 @@ NORMAL_95 = 1.959964
 UNSEEN = 3.7  # failures to be expected, at the 95% interval's end, in samples that showed none
 UNMET = 3  # samples as extreme as the most extreme one, which every interval allows for: few samples show no tail
 _BOUND_SHARE = 0.3  # of the floor: a bound this low says all that is needed
-_FLOOR, _HEAVY_FLOOR = 0.3, 0.8  # of a target. Among hundreds of limit states, most lie between the two
-_HEAVY_SLACK = 0.2  # an interval then still ends well below the floor
 _UNJUDGED = 3  # times the tolerance
 _MOST_WORK_EACH = 3e3  # so that 1e7 fast samples stand for half a minute of a slow model
 _LEAST_BUDGET = 5000  # however slow the model, as fewer samples settle little
 _USUAL_VARIABLES = 5
 _UNRECORDED_COST = 50  # a Python call for each sample, over a recorded formula
-_COSTLY_BLOCK = 100  # calls between two looks at the interval
 _BLOCK_SIZES, _CACHED_NUMBERS = (1024, 32768), 2**18
 _TRACE = 1e-3  # of the failures
 
@@ -46,18 +43,13 @@ class Effort(NamedTuple):
 
     def toward(self, space: Space, mode: int | None, level: float) -> "Effort":
         """Return the effort for one limit state, or for None the system. A pf below `level` adds little to the rest."""
-        own, slack = space.requirements.get(mode), _HEAVY_SLACK * space.together
-        of_target = floor_share(space) * own.pf if own else math.inf
+        own, slack = space.requirements.get(mode), space.policy.floor_slack
+        of_target = space.policy.floor_share * own.pf if own else math.inf
         if self.floor and own:
             return self._replace(floor=of_target, slack=slack)
         if mode is None:  # a check of a design only reports it, unless it has a target
             return self._replace(tolerance=self.tolerance * (_UNJUDGED if self.floor else 1))
         return self._replace(floor=max(self.floor, min(level, of_target)), slack=slack)
-
-
-def floor_share(space: Space) -> float:
-    """Return the share of a target below which a pf need not be known to the full tolerance."""
-    return _HEAVY_FLOOR if space.together else _FLOOR
 
 
 def default_budget(space: Space, fast: float) -> float:
@@ -71,7 +63,7 @@ def block_size(space: Space) -> int:
     """Return how many samples to evaluate at once, so that they stay in the processor's cache."""
     least, most = _BLOCK_SIZES
     fitting = _CACHED_NUMBERS // max(space.size, 1) // least * least
-    return _COSTLY_BLOCK if space.costly else max(least, min(most, fitting))
+    return space.policy.block_size or max(least, min(most, fitting))
 
 
 def generator(seed: int, *stream: int) -> np.random.Generator:

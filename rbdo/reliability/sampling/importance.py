@@ -15,7 +15,7 @@ from rbdo import progress
 from rbdo.derivatives.replay import Array
 from rbdo.evaluation.black_box import BudgetSpent
 from rbdo.reliability.estimate import Estimate, Outcome, from_samples
-from rbdo.reliability.sampling.effort import UNSEEN, Effort, block_size, certain, floor_share
+from rbdo.reliability.sampling.effort import UNSEEN, Effort, block_size, certain
 from rbdo.reliability.sampling.mixture import Mixture
 from rbdo.reliability.sampling.proposals.plan import Plan
 from rbdo.reliability.sampling.subset import RUN_SCATTER
@@ -89,7 +89,7 @@ class _Sampler:
     def _level(self, pfs: list[float]) -> float:
         """Return a limit state's fair part of the likeliest pf; with hundreds of them, most of it."""
         count = len(self.space.modes)
-        return max(pfs, default=0.0) * (floor_share(self.space) if self.space.together else (count > 1) / count)
+        return max(pfs, default=0.0) * (self.space.policy.floor_share if self.space.together else (count > 1) / count)
 
     def _sharpen_lines(self, rng: np.random.Generator) -> bool:
         space, lines = self.space, self.plan.lines

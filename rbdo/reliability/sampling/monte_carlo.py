@@ -84,8 +84,8 @@ def by_monte_carlo(space: Space, effort: Effort, stream: Sequence[int], workers:
 
 
 def _runner(space: Space, stream: Sequence[int], workers: Workers) -> Callable[[list[list[Block]]], Any]:
-    remote = workers.client is not None or (space.model.opaque and (workers.cores or 1) > 1)
-    if remote and space.costly:
+    remote = workers.client is not None or (not space.policy.threads and (workers.cores or 1) > 1)
+    if remote and space.model.boxes:
         raise InputError("a BlackBox keeps its budget and cache in one process: leave out workers and client")
     if remote:
         problem = space.model.problem
@@ -94,7 +94,7 @@ def _runner(space: Space, stream: Sequence[int], workers: Workers) -> Callable[[
         )
         return partial(run_all, task, workers=workers.cores or 1, client=workers.client)
     space.all_values(np.zeros((space.size, 0)))  # compile before the threads start
-    threads = 1 if space.model.opaque else workers.cores or core_count()  # NumPy lets go of the GIL
+    threads = (workers.cores or core_count()) if space.policy.threads else 1
     return partial(run_all, partial(_count, space, stream), workers=threads, threads=True)
 
 

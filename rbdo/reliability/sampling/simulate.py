@@ -13,7 +13,6 @@ from rbdo.reliability.sampling.effort import (
     binomial,
     certain,
     default_budget,
-    floor_share,
     generator,
 )
 from rbdo.reliability.sampling.importance import Sampled, by_importance
@@ -26,7 +25,6 @@ from rbdo.reliability.sampling.subset import by_subsets, summarised
 from rbdo.reliability.space import Space
 from rbdo.reliability.systems.structure import SYSTEM, listed
 
-COSTLY_TOLERANCE = 0.08  # about 500 calls of a black box for a flat limit state, and 2,500 for a curved one
 _PLAIN_BUDGET, _BUDGET = 1e8, 1e7  # for a light model: of Monte Carlo, and of the other methods
 _CROSS_CHECKS = 6  # subset runs: enough for an interval that can contradict importance sampling
 _CROSS_TOLERANCE = 0.1  # of the importance sampling that checks subset simulation
@@ -48,15 +46,15 @@ class Simulation(NamedTuple):
 
 
 def effort_for(space: Space, method: Sampling, floor: float = 0.0) -> Effort:
-    relaxed = space.costly and method == Auto()
+    tolerance = space.policy.tolerance if method == Auto() else method.tolerance
     budget = method.budget or default_budget(space, _PLAIN_BUDGET if isinstance(method, MonteCarlo) else _BUDGET)
-    return Effort(COSTLY_TOLERANCE if relaxed else method.tolerance, budget, floor)
+    return Effort(tolerance, budget, floor)
 
 
 def effort_to_check(space: Space, method: Sampling) -> Effort:
     """Return the effort that shows whether a design meets its targets, and spends little on a pf far below its own."""
     least = min((each.pf for each in space.requirements.values()), default=0.0)
-    return effort_for(space, method, floor_share(space) * least)
+    return effort_for(space, method, space.policy.floor_share * least)
 
 
 def by_sampling(space: Space, method: Sampling, seed: int, workers: Workers, check: bool) -> tuple[Outcome, str, int]:

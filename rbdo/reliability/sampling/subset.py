@@ -101,7 +101,7 @@ def by_subsets(space: Space, effort: Effort, rng: np.random.Generator) -> Outcom
     model, before = space.model, space.model.evaluations
     rounds: list[Array] = []
     budget, cost = min(effort.budget, model.calls_left), 0
-    descents = (_AtOnce if space.together else _OneByOne)(space, rng, budget)
+    descents = (_AtOnce if space.policy.shared_code else _OneByOne)(space, rng, budget)
 
     def outcome() -> Outcome:
         pfs, bounds = np.transpose(rounds, (1, 2, 0))

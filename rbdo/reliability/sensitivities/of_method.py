@@ -14,6 +14,7 @@ from rbdo.reliability.design_points.tangent_system import tangent_system
 from rbdo.reliability.design_points.together import Starts
 from rbdo.reliability.estimate import FARTHEST, density
 from rbdo.reliability.methods import Form, Method, MomentMethod, Sampling, Sorm
+from rbdo.reliability.policy import policy_of
 from rbdo.reliability.results import Sensitivity
 from rbdo.reliability.sensitivities.of_moments import moment_slopes
 from rbdo.reliability.sensitivities.of_samples import sampled_slopes
@@ -31,10 +32,7 @@ from rbdo.reliability.sensitivities.slopes import (
 from rbdo.reliability.space import Space
 from rbdo.reliability.systems.first_order import index_slopes
 from rbdo.reliability.systems.long_series import faces
-from rbdo.reliability.transformed import is_heavy
 from rbdo.uncertainty.dependence import Pair
-
-_MOST_SOLVES = 2000  # variables times limit states: beyond it, differences of the whole method take many seconds
 
 
 def sensitivity_of(
@@ -45,7 +43,7 @@ def sensitivity_of(
     if beta is not None and math.isfinite(beta):
         if isinstance(method, MomentMethod):
             slopes = moment_slopes(model, method, design, beta)
-        elif isinstance(method, Sampling) and not (model.boxes or (model.first_order_only and is_heavy(model))):
+        elif isinstance(method, Sampling) and policy_of(model).n_sensitivity_samples:
             slopes = sampled_slopes(Space(model, design), beta, seed) if abs(beta) < FARTHEST - 1 else None
         else:
             slopes = _by_design_points(Space(model, design), method)
@@ -62,18 +60,17 @@ def _by_design_points(space: Space, method: Method) -> Slopes | None:
     if system is None or outcome.system.beta is None or not any(each.points for each in surveys):
         return None
     several = sum(plane.direction.any() for plane in system.planes) > 1
-    affordable = not space.heavy and space.size * len(space.modes) <= _MOST_SOLVES
+    affordable = space.size * len(space.modes) <= space.policy.most_differenced_solves
     if isinstance(method, Form) and (several or isinstance(method, Sorm)) and affordable:
         return _by_differences(space, method, [each.points[0].u if each.points else None for each in surveys])
     modes, betas, directions, points = (np.array(each) for each in zip(*system.planes))
-    if by_faces := several and not space.costly and all(len(cut) == 1 for cut in system.cuts):
+    if by_faces := several and space.policy.sensitivities_by_faces and all(len(cut) == 1 for cut in system.cuts):
         densities, points = faces(betas, directions)
         weights = densities / density(outcome.system.beta)
     else:
         weights, points = index_slopes(*system.figures), points.T
     if isinstance(method, Sorm | Sampling) or (several and not by_faces):
-        spared = "black box" if space.costly else "model"
-        space.model.note(f"To spare the {spared}, the sensitivities are first-order ones from the design points.")
+        space.model.note("To spare the model, the sensitivities are first-order ones from the design points.")
     surface, counting = Surface(space), (weights != 0) & directions.any(axis=1)
     surface.add(modes[counting], points[:, counting], weights[counting])
     return surface.slopes()

@@ -20,8 +20,6 @@ from rbdo.reliability.sensitivities.slopes import Slopes
 from rbdo.reliability.space import Space
 
 _BAND = 0.15  # in deviations, to either side
-_SAMPLES = (2e4, 5e5)  # the least, which an unrecorded function gets, and the most: about 5% and 1% of the effects
-_MOST_WORK = 5e8  # of the samples themselves; their gradients take up to ten times as much
 _STEEPER = 2.0  # a heavy model's limit state is taken to be nowhere steeper than this many times its design point's
 _ROUGH = 0.15  # of the gradient of the index: more than the band's own error
 
@@ -36,7 +34,7 @@ def sampled_slopes(space: Space, beta: float, seed: int) -> Slopes | None:
     for mode in plan.lines.flat:
         reach[mode] = _STEEPER * _BAND * plan.lines.planes.slopes[plan.lines.planes_of[mode]].max()
     reach[[mode for mode in range(len(reach)) if plan.mixture_of({(mode,): 1.0}) is None]] = 0
-    total = _SAMPLES[0] if space.model.opaque else np.clip(_MOST_WORK / space.model.work, *_SAMPLES)
+    total = space.policy.n_sensitivity_samples
     blocks = math.ceil(total / block_size(space))
     count = math.ceil(total / blocks)
     surface, by_score, squares, members = Surface(space), np.zeros(space.size), 0.0, _members(space)
