@@ -99,14 +99,14 @@ def coverage(runs):
     return statistics.fmean(run.holds for run in runs)
 
 
-def shortfalls(runs, least=LEAST_COVERAGE, least_of_a_kind=LEAST_COVERAGE_OF_A_KIND):
+def shortfalls(runs):
     """Return a sentence for each requirement that `runs` miss."""
     sentences = []
-    if coverage(runs) < least:
-        sentences.append(f"{coverage(runs):.1%} of all intervals hold the exact pf, below {least:.0%}")
+    if coverage(runs) < LEAST_COVERAGE:
+        sentences.append(f"{coverage(runs):.1%} of all intervals hold the exact pf, below {LEAST_COVERAGE:.0%}")
     for kind, of_kind in grouped(runs, "kind").items():
-        if coverage(of_kind) < least_of_a_kind:
-            sentences.append(f"{kind}: {coverage(of_kind):.1%} hold the exact pf, below {least_of_a_kind:.0%}")
+        if coverage(of_kind) < LEAST_COVERAGE_OF_A_KIND:
+            sentences.append(f"{kind}: {coverage(of_kind):.1%} hold the exact pf, below {LEAST_COVERAGE_OF_A_KIND:.0%}")
     for run in runs:
         if run.wrongly_verified:
             excess = run.exact / run.target
