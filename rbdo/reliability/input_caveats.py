@@ -7,7 +7,7 @@ from rbdo.derivatives.graph import steps
 from rbdo.derivatives.interpolation import Interpolation
 from rbdo.evaluation.black_box import BudgetSpent
 from rbdo.evaluation.model import Model
-from rbdo.reliability.design_points.exploration import survey
+from rbdo.reliability.design_points.surveys import survey
 from rbdo.reliability.estimate import Estimate
 from rbdo.reliability.methods import Form, Method, MomentMethod
 from rbdo.reliability.space import Space
@@ -67,7 +67,7 @@ def _likeliest_failures(
         if point := modes[name].design_point:
             failures[name] = dict(point)
         elif space.policy.optional_searches:
-            found = survey(space, space.modes.index(name))
+            (found,) = survey(space, [space.modes.index(name)]).values()
             if near := [*(each.u for each in found.points), *found.rough]:
                 failures[name] = space.variables_at(min(near, key=lambda u: sum(each * each for each in u)))
     return failures

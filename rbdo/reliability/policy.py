@@ -37,7 +37,9 @@ class Policy:
     n_probes: int = 4096  # wide samples that look for further design points, besides those on the axes
     n_worst_point_probes: int = 128  # directions in which a worse point of inverse FORM is looked for
     n_bisections: int = 6  # of the ray to a failing probe, to start a search near the surface
-    n_walk_steps: int = 50  # of the search without gradients: within 1% of a corner in ten variables
+    n_search_starts: float = math.inf  # failing probes, of all limit states, that are moved there
+    mirrored_searches: bool = False  # each limit state is also searched from the side opposite its design point
+    n_walk_trials: int = 64  # in each step of the search without gradients
     most_listed_values: int = 32  # of one discrete variable; of more, a sample about one covers the next
     most_listed_combinations: int = 1100  # every pair of values of two such variables
     n_listed_value_steps: int = 12  # of the search at each of them
@@ -177,7 +179,7 @@ _BLACK_BOX: dict[str, Any] = {
     "n_probes": 0,
     "n_worst_point_probes": 0,
     "n_bisections": 2,
-    "n_walk_steps": 0,
+    "n_walk_trials": 8,
     "tolerance": 0.08,  # about 500 calls for a flat limit state, and 2,500 for a curved one
     "design_tolerance": 0.08,
     "block_size": 100,
@@ -194,6 +196,8 @@ _VERY_SLOW_WORK, _VERY_SLOW_TOLERANCE = (
     3e5,
     0.07,
 )  # for such a sample 3% takes minutes; 7% still verifies all the window
+_SURVEY_WORK = 5e8  # for the probes of many limit states, and as much again to follow them up
+_SHARED_PROBES = (64, 512)
 _SLOW_RUN_WORK = 5e5  # of an optimisation's rows
 _LARGE_MODEL_PRECISION = 1e-6  # as if it were that rough: further digits of the design take half as many steps again
 _SLOW_FUNCTION_PRECISION = 1e-4  # an ODE or a solver of its own has small kinks, at which finer steps only crawl
@@ -236,7 +240,7 @@ def _policy(model: Model) -> Policy:
     if slow_samples and model.first_order_only:
         changes["n_sensitivity_samples"] = 0
     if slow_samples and n_limit_states > 1 and not black_box:
-        changes |= _MANY_LIMIT_STATES
+        changes |= _MANY_LIMIT_STATES | _survey_of_many(model)
     policy = Policy(**changes)
     if slow_solves:
         policy = for_slow_solves(policy, model)
@@ -261,6 +265,16 @@ def for_slow_solves(policy: Policy, model: Model) -> Policy:
 def for_costly_solves(policy: Policy) -> Policy:
     """Return `policy` for rows that get one short solve."""
     return replace(policy, **_COSTLY_SOLVES)
+
+
+def _survey_of_many(model: Model) -> dict[str, Any]:
+    n_runs = _SURVEY_WORK / model.work
+    least, most = _SHARED_PROBES
+    return {
+        "n_probes": int(min(max(n_runs, least), most)),
+        "n_search_starts": n_runs / (Policy.n_bisections + _values_per_gradient(model)),
+        "mirrored_searches": not model.first_order_only,
+    }
 
 
 def _sensitivity_samples(model: Model) -> float:

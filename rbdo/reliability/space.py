@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -105,6 +105,10 @@ class Space:
     def is_random(self, mode: int) -> bool:
         return self.graphs.random[mode]
 
+    def reads(self, mode: int) -> Array:
+        """Tell, for each element of u, whether a limit state depends on it."""
+        return self.graphs.reads(mode)
+
     def value(self, mode: int, u: Sequence[float]) -> float:
         """Return the margin of one limit state at one point."""
         self.model.evaluations += 1
@@ -120,18 +124,30 @@ class Space:
         self.model.evaluations += 1
         return self._on_floats(("slopes", mode), lambda: self.graphs.with_slopes(mode))(u)
 
+    def at_origin(self, modes: Sequence[int]) -> list[float]:
+        """Return the margins of some limit states with every variable at its median."""
+        origin = [0.0] * self.size
+        if not self.policy.shared_code:
+            return [self.value(mode, origin) for mode in modes]
+        return self.all_values(np.array(origin)[:, None])[list(modes), 0].tolist()
+
     def values(self, modes: Modes, points: Array) -> Array:
         """Return a margin for each point: that of one limit state, or of the one that `modes` gives for its column."""
-        if self.policy.shared_code:
-            return self.all_values(points)[modes, np.arange(points.shape[1])]
         if isinstance(modes, int):
             self.model.evaluations += points.shape[1]
             return self._watched((modes,))(points)[0]
-        modes = np.asarray(modes)
-        margins = np.empty(len(modes))
-        for mode in np.unique(modes).tolist():
-            margins[modes == mode] = self.values(mode, points[:, modes == mode])
+        if self.policy.shared_code:
+            return self.all_values(points)[modes, np.arange(points.shape[1])]
+        margins = np.empty(points.shape[1])
+        for mode, columns in _columns_by_mode(modes):
+            margins[columns] = self.values(mode, points[:, columns])
         return margins
+
+    def values_of_each(self, modes: Sequence[int], points: Array) -> Array:
+        """Return a row of margins for each of `modes`."""
+        if self.policy.shared_code or len(modes) == len(self.modes):
+            return self.all_values(points)[list(modes)]
+        return np.array([self.values(mode, points) for mode in modes])
 
     def all_values(self, points: Array) -> Array:
         """Return a row of margins for each limit state, from one run of the model at each point."""
@@ -144,9 +160,12 @@ class Space:
         """Return `values` with their gradients. `designs` gives each column a design in place of this space's."""
         count = points.shape[1]
         self.model.evaluations += count
-        if isinstance(modes, int) and not (self.policy.shared_code or by_design or designs is not None):
-            values, *gradients = self._on_arrays(("slopes", modes), lambda: self.graphs.with_slopes(modes))(points)
-            return ValuesAndGradients(values, np.array(gradients), np.empty((0, count)))
+        if not (self.policy.shared_code or by_design or designs is not None):
+            rows = np.empty((1 + self.size, count))
+            for mode, columns in _columns_by_mode(np.broadcast_to(modes, count)):
+                run = self._on_arrays(("slopes", mode), partial(self.graphs.with_slopes, mode))
+                rows[:, columns] = run(points[:, columns])
+            return ValuesAndGradients(rows[0], rows[1:], np.empty((0, count)))
         if designs is None:
             designs = np.repeat(np.array(self.design)[:, None], count, axis=1)
         values, slopes = self._selected(by_design)(np.broadcast_to(modes, count), np.vstack([points, designs]))
@@ -210,3 +229,8 @@ class Space:
         if ("arrays", label) not in self._bound:
             self._bound["arrays", label] = self.graphs.replay(label, outputs).on_arrays(self.parameters)
         return self._bound["arrays", label]
+
+
+def _columns_by_mode(modes: Sequence[int] | Array) -> list[tuple[int, Array]]:
+    modes = np.asarray(modes)
+    return [(mode, modes == mode) for mode in sorted(set(modes.tolist()))]

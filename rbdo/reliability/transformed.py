@@ -3,8 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from rbdo.derivatives.graph import branches, gradient, substitute
-from rbdo.derivatives.replay import Replay
+from rbdo.derivatives.replay import Array, Replay
 from rbdo.derivatives.symbol import Symbol, Value, named, support_of, total
 from rbdo.evaluation.model import Model
 from rbdo.reliability.policy import policy_of
@@ -39,9 +41,16 @@ class Transformed:
                 self.functions += branches(margin, self.policy.most_pieces)
             self.pieces.append(range(first, len(self.functions)))
         of_u = support_of(self.u)
+        self._reads: dict[int, Array] = {}
         self.random = [bool(support_of([each]) & of_u) for each in self.functions]
         self.all_normal = all(is_plain_normal(inputs.scatters[name].distribution) for name in self.names)
         self._replays: dict[Any, Replay] = {}
+
+    def reads(self, mode: int) -> Array:
+        if mode not in self._reads:
+            support = support_of([self.functions[mode]])
+            self._reads[mode] = np.array([bool(u.support & support) for u in self.u])
+        return self._reads[mode]
 
     def in_u(self, steps: Sequence[Value]) -> list[Value]:
         return substitute(steps, self._replacements)

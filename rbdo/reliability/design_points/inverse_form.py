@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rbdo.reliability.design_points.exploration import probes
 from rbdo.reliability.design_points.nearest_failure import (
     HALF_SQUARE,
     Function,
@@ -16,6 +15,7 @@ from rbdo.reliability.design_points.nearest_failure import (
     tolerance,
     trial_step,
 )
+from rbdo.reliability.design_points.probes import fixed_probes
 from rbdo.reliability.space import Space
 
 _MOST_STEPS = 20
@@ -82,7 +82,7 @@ def worse_elsewhere(space: Space, mode: int, beta: float, known: Sequence[WorstP
     """Probe the rest of the ball for a point that fails, or is worse than all those `known`."""
     if beta <= 0 or not space.is_random(mode):
         return None
-    points = probes(space.size, space.policy.n_worst_point_probes)
+    points = fixed_probes(space.size, space.policy.n_worst_point_probes)
     points = beta * points / np.maximum(np.linalg.norm(points, axis=0), 1)
     points = np.column_stack([points, *(-np.array(each.u) for each in known)])
     for each in known:

@@ -1,69 +1,304 @@
-"""The survey of all limit states. Where they are searched together, one set of probes serves them all."""
+"""The search for every design point that matters, of all limit states, by probing in all directions.
+
+A search from the mean finds one design point, and not always the nearest. So fixed probes are scattered well beyond it,
+and a new search starts from each failure that no known point accounts for. Der Kiureghian and Dakessian (1998) state
+the problem; probes take the place of their bulges, which need a slope that leads to the next point. Where a gradient
+search fails or misleads, as at a jump or a corner, a walk without gradients takes over.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from rbdo import progress
 from rbdo.derivatives.replay import Array
-from rbdo.reliability.design_points.exploration import (
-    BLIND_SCALES,
-    LEAST_SCALE,
-    Survey,
-    add_listed_values,
-    probes,
-    survey,
-)
+from rbdo.reliability.design_points.descent import SurfacePoints, onto_surface, walk_inward
+from rbdo.reliability.design_points.listed_values import failures_at_listed_values
+from rbdo.reliability.design_points.nearest_failure import DesignPoint, find_design_point, off_centre
+from rbdo.reliability.design_points.probes import LEAST_SCALE, fixed_probes
 from rbdo.reliability.design_points.together import Starts, design_points, lengths
-from rbdo.reliability.estimate import HORIZON, index
+from rbdo.reliability.estimate import FARTHEST, HORIZON, index
 from rbdo.reliability.space import Space
 
-_PROBES = (64, 512)  # the least and the most, besides the axes
-_PROBING_WORK = 5e8  # about half a second
-_CLEARLY_APART = 0.6  # in many variables, curvature alone brings wide probes to fail somewhat short of a design point
-_OFTEN = 0.01  # of the probes: a plane at their scale is crossed by about 3%
-_FIRST_TRIES = 2  # for each limit state; twice as many follow for as long as they find new points
-_MOST_TRIES = 64
+_ACCOUNTED = 1.15  # a failure this many times as deep as a design point, in its direction, belongs to it
+_SAME_DIRECTION = 0.95  # the cosine above which two searches would end at one point
+_USUAL_SCALES = (4.0, 7.0)  # of the probes, where no near point gives one: those of usual targets
+_LAST_SCALE = 14.0  # where no failure at all has been found
+_MOST_COORDINATES = 2**17  # of all probes together, which keeps them in the processor's cache
+_MIRROR = -1.3  # a symmetric limit state fails just as near on the opposite side
+_SAME_PLACE = 0.02  # in deviations, and in proportion further out: well above the error of a search
+_ON_ORIGIN = 1e-4  # an index this small may have either sign
+_JUST_BEYOND = 1.001
+
+_STARTS_OF_ONE = (2, 192)  # limit state, or one for each axis: the nearest failing probes, which each cost a gradient
+_MOST_POINTS = 32  # unless they lie apart, more than this make a smooth ring or shell, which sampling fits better
+_BETWEEN = 1.02  # times their distance: a ring fails there, and faces that meet at 25° or more do not
+_MOST_FRUITLESS = 3  # searches in a row that find nothing new
+_ROUGH_APART, _ROUGH_NEARER = 0.7, 0.1  # a unit normal covers a walk's end this close by, unless that is nearer in
+
+
+@dataclass
+class Survey:
+    """What is known of one limit state's surface."""
+
+    origin_safe: bool
+    points: list[DesignPoint] = field(default_factory=list)  # converged, nearest first
+    rough: list[list[float]] = field(default_factory=list)  # where no search converges: corners, jumps, NaNs
+    crossings: list[Array] = field(default_factory=list)  # all the probes that lay beyond the surface, as columns
+
+    @property
+    def out_of_reach(self) -> bool:
+        """No probe and no search found the other side of the surface."""
+        return not self.points and not self.rough
+
+    @property
+    def distance(self) -> float:
+        """From the origin to the nearest known point of the surface."""
+        return min((math.hypot(*u) for u in (*self.rough, *(each.u for each in self.points))), default=math.inf)
+
+    @property
+    def settled(self) -> bool:
+        """The nearest point is a converged one."""
+        return bool(self.points) and abs(self.points[0].beta) < self.distance + _SAME_PLACE
+
+    def add(self, point: DesignPoint) -> bool:
+        """Keep `point` if it is new, and faces the origin as the near side of a failure region does."""
+        faces_origin = (point.beta > 0) == self.origin_safe or abs(point.beta) < _ON_ORIGIN
+        known = any(math.dist(point.u, other.u) < _SAME_PLACE * (1 + abs(other.beta)) for other in self.points)
+        if new := point.converged and faces_origin and not known:
+            self.points.append(point)
+        return new
+
+    def add_rough(self, u: list[float]) -> None:
+        """Keep a point at which no search converges, unless a known point that is as near lies close by."""
+        known = [*self.rough, *(point.u for point in self.points)]
+        as_near = [other for other in known if math.hypot(*other) <= math.hypot(*u) + _ROUGH_NEARER]
+        if all(math.dist(u, other) > _ROUGH_APART for other in as_near):
+            self.rough.append(u)
+
+    def tidy(self) -> None:
+        """Put the nearest point first, and drop those too far beyond it to count."""
+        self.points.sort(key=lambda point: abs(point.beta))
+        horizon = math.hypot(self.points[0].beta, HORIZON) if self.points else math.inf
+        self.points[:] = [point for point in self.points if abs(point.beta) < horizon]
+        self.rough[:] = [u for u in self.rough if math.hypot(*u) < horizon]
+
+    def unexplained(self, beyond: Array) -> Array:
+        """Return those of the points `beyond` the surface that no known design point accounts for."""
+        for point in self.points:
+            toward = np.array(point.direction) * (1 if self.origin_safe else -1)
+            beyond = beyond[:, toward @ beyond < _ACCOUNTED * abs(point.beta)]
+        return beyond
 
 
 def survey_all(space: Space, thorough: bool = True, starts: Starts = None, enough: float | None = None) -> list[Survey]:
-    """Return the `survey` of every limit state, each from its own start. `enough` is as for `design_points`."""
-    starts = starts or [None] * len(space.modes)
-    if not space.together:
-        return [survey(space, mode, thorough, start) for mode, start in enumerate(starts)]
-    progress.say(f"finding the design points of {len(space.modes)} limit states")
-    safe = space.all_values(np.zeros((space.size, 1)))[:, 0] > 0
-    surveys = [Survey([], [], each) for each in safe.tolist()]
-    random = [mode for mode in range(len(surveys)) if space.is_random(mode)]
-    for mode, point in zip(random, design_points(space, random, [starts[mode] for mode in random], enough)):
+    """Return the survey of every limit state, each from its own start. The arguments are as for `survey`."""
+    return list(survey(space, range(len(space.modes)), thorough, starts, enough).values())
+
+
+def survey(
+    space: Space, modes: Sequence[int], thorough: bool = True, starts: Starts = None, enough: float | None = None
+) -> dict[int, Survey]:
+    """Find the design points of the limit states `modes`.
+
+    Args:
+        thorough: look further even where the first search has succeeded.
+        starts: of the first searches, one for each of `modes`; by default just off the origin.
+        enough: a step, in deviations, at which a batch of searches may stop, if their points need not be exact.
+    """
+    progress.say(f"finding the design points of {len(modes)} limit states" if len(modes) > 1 else "")
+    surveys = {mode: Survey(margin > 0) for mode, margin in zip(modes, space.at_origin(modes))}
+    start_of = dict(zip(modes, starts or ()))
+    random = [mode for mode in modes if space.is_random(mode)]
+    for mode, point in zip(random, design_points(space, random, [start_of.get(mode) for mode in random], enough)):
         surveys[mode].add(point)
-    if explored := [mode for mode in random if thorough or not surveys[mode].points]:
-        _explore(space, surveys, explored, enough)
+    explored = {mode: surveys[mode] for mode in random if thorough or not surveys[mode].points}
+    if explored:
+        _search_other_sides(space, explored, enough)
+        _add_listed_values(space, explored)
+        for scale, probed in _probe_scales(space, explored, surveys):
+            _search_from(space, explored, _crossings(space, explored, probed, scale), enough)
+        for surveyed in explored.values():
+            surveyed.tidy()
     return surveys
 
 
-def _explore(space: Space, surveys: list[Survey], modes: list[int], enough: float | None) -> None:
-    levels = [min(each.distance for each in surveys), *(index(each.pf) for each in space.requirements.values())]
-    scales = set(np.clip(np.round(2 * np.array(levels)) / 2, LEAST_SCALE, BLIND_SCALES[1]).tolist())
-    unit = probes(space.size, int(np.clip(_PROBING_WORK / space.model.work, *_PROBES)))
-    points = np.hstack([scale * unit for scale in sorted(scales)])
-    points = points[:, np.argsort(lengths(points))]
-    safe, horizon = space.all_values(points) > 0, np.hypot(min(max(levels), BLIND_SCALES[1]), HORIZON)
-    dear = space.model.first_order_only  # each gradient then takes two runs for each variable
-    beyond: dict[int, Array] = {}
-    for mode in modes:
-        found, crossed = surveys[mode], points[:, safe[mode] != surveys[mode].origin_safe]
-        near = crossed.shape[1] > _OFTEN * points.shape[1] or (lengths(crossed) < horizon).any()
-        if near and not found.points:  # a jump or a corner, which needs the search without slopes
-            surveys[mode] = survey(space, mode)
+def _is_beyond(space: Space, mode: int, surveyed: Survey, points: Array) -> Array:
+    return (space.values(mode, points) > 0) != surveyed.origin_safe
+
+
+def _search_other_sides(space: Space, surveys: Mapping[int, Survey], enough: float | None) -> None:
+    """Search from the design point of each smooth piece, wherever that piece is the one in force.
+
+    Where the pieces are not compiled, a search from the opposite side finds the commonest kink, that of abs.
+    """
+    for mode, surveyed in surveys.items():
+        for piece in space.pieces(mode):
+            point = find_design_point(space, piece, off_centre(space.size))
+            just_beyond = [_JUST_BEYOND * coordinate for coordinate in point.u]
+            if point.converged and (space.value(mode, just_beyond) > 0) != surveyed.origin_safe:
+                surveyed.add(find_design_point(space, mode, point.u))
+    if space.policy.mirrored_searches:
+        horizon = math.hypot(max(_levels(space, surveys)), HORIZON)
+        near = [mode for mode, surveyed in surveys.items() if surveyed.points and surveyed.distance < horizon]
+        mirrored = [[-coordinate for coordinate in surveys[mode].points[0].u] for mode in near]
+        for mode, point in zip(near, design_points(space, near, mirrored, enough)):
+            surveys[mode].add(point)
+
+
+def _add_listed_values(space: Space, surveys: Mapping[int, Survey]) -> None:
+    """Add the failures that variables with listed values bring about, to which no slope leads."""
+    distances = {mode: surveyed.distance for mode, surveyed in surveys.items() if surveyed.origin_safe}
+    for mode, points in failures_at_listed_values(space, distances).items():
+        surveys[mode].rough.extend(points)
+
+
+def _levels(space: Space, surveys: Mapping[int, Survey]) -> list[float]:
+    """Return the indices at which a failure would matter: that of the nearest one, and those of the targets."""
+    nearest = min(surveyed.distance for surveyed in surveys.values())
+    levels = [nearest, *(index(target.pf) for target in space.requirements.values())]
+    return [min(max(level, LEAST_SCALE), _USUAL_SCALES[-1]) for level in levels]
+
+
+def _probe_scales(
+    space: Space, explored: Mapping[int, Survey], surveys: Mapping[int, Survey]
+) -> list[tuple[float, list[int]]]:
+    """Return each scale at which to probe, with the limit states to probe there."""
+    if space.policy.shared_code:  # one run serves them all, so they share a few scales
+        scales = {round(2 * level) / 2 for level in _levels(space, surveys)}
+        return [(scale, list(explored)) for scale in sorted(scales)]
+    modes_at: dict[float, list[int]] = {}
+    for mode, surveyed in explored.items():
+        nearest = min((abs(point.beta) for point in surveyed.points), default=0.0)
+        if 0 < nearest < _USUAL_SCALES[-1]:
+            scales = {max(nearest, LEAST_SCALE)}
+        elif surveyed.points:
+            scales = {*_USUAL_SCALES}
         else:
-            mirrored = [-np.array(each.u) for each in found.points if abs(each.beta) < horizon and not dear]
-            beyond[mode] = found.unexplained(np.column_stack([*mirrored, crossed]), _CLEARLY_APART)
-    tries = 1 if dear else _FIRST_TRIES
-    while searches := [(mode, start) for mode, left in beyond.items() for start in left[:, :tries].T.tolist()]:
-        which, starts = zip(*searches)
-        reached = design_points(space, which, starts, enough)
-        fruitful = {mode for mode, point in zip(which, reached) if surveys[mode].add(point)}
-        beyond = {mode: surveys[mode].unexplained(beyond[mode][:, tries:], _CLEARLY_APART) for mode in sorted(fruitful)}
-        tries = min(2 * tries, _MOST_TRIES)
-    add_listed_values(space, {mode: surveys[mode] for mode in modes})
-    for found in surveys:
-        found.tidy()
+            scales = {*_USUAL_SCALES, _LAST_SCALE}
+        for scale in scales:
+            modes_at.setdefault(scale, []).append(mode)
+    return sorted(modes_at.items())
+
+
+def _crossings(space: Space, surveys: Mapping[int, Survey], modes: list[int], scale: float) -> dict[int, Array]:
+    """Return, for each of `modes`, the probes at `scale` that lie beyond its surface."""
+    count = min(space.policy.n_probes, _MOST_COORDINATES // space.size)
+    probes = np.clip(scale * fixed_probes(space.size, count), -FARTHEST, FARTHEST)
+    crossings = {}
+    for mode, margins in zip(modes, space.values_of_each(modes, probes)):
+        crossings[mode] = probes[:, (margins > 0) != surveys[mode].origin_safe]
+    if (with_points := [mode for mode in modes if surveys[mode].points]) and not space.policy.mirrored_searches:
+        mirrored = _MIRROR * np.array([surveys[mode].points[0].u for mode in with_points]).T
+        for mode, point, margin in zip(with_points, mirrored.T, space.values(with_points, mirrored)):
+            if (margin > 0) != surveys[mode].origin_safe:
+                crossings[mode] = np.column_stack([crossings[mode], point])
+    for mode, points in crossings.items():
+        surveys[mode].crossings.append(points)
+    return crossings
+
+
+def _search_from(
+    space: Space, surveys: Mapping[int, Survey], crossings: Mapping[int, Array], enough: float | None
+) -> None:
+    """Search from those `crossings` that no known design point accounts for, taking a turn for each limit state."""
+    unexplained = {mode: surveys[mode].unexplained(points) for mode, points in crossings.items()}
+    unexplained = {mode: points for mode, points in unexplained.items() if points.size}
+    if not unexplained:
+        return
+    least, most = _STARTS_OF_ONE
+    count = int(np.clip(space.policy.n_search_starts / len(unexplained), least, max(most, 2 * space.size)))
+    nearest = [points[:, np.argsort(lengths(points))[:count]] for points in unexplained.values()]
+    modes = np.repeat(list(unexplained), [points.shape[1] for points in nearest])
+    origin_safe = np.array([surveys[mode].origin_safe for mode in modes.tolist()])
+    surface = onto_surface(space, modes, np.hstack(nearest), origin_safe, space.policy.n_bisections)
+    queues = [
+        _StartQueue(space, mode, surveys[mode], SurfacePoints(*(part[..., modes == mode] for part in surface)))
+        for mode in unexplained
+    ]
+    while turn := [(queue, start) for queue in queues if (start := queue.next_start())]:
+        starts = [start.u.tolist() for _, start in turn]
+        reached = design_points(space, [queue.mode for queue, _ in turn], starts, enough)
+        for (queue, start), point in zip(turn, reached):
+            queue.record(start, point)
+
+
+class _Start(NamedTuple):
+    u: Array
+    direction: Array  # in which a search from here is likely to end
+    at_jump: bool
+
+
+class _StartQueue:
+    """The points from which one limit state may be searched, in order of the index of the tangent plane there."""
+
+    def __init__(self, space: Space, mode: int, surveyed: Survey, surface: SurfacePoints) -> None:
+        self.space, self.mode, self.surveyed = space, mode, surveyed
+        self.side = 1.0 if surveyed.origin_safe else -1.0
+        radii = lengths(surface.points)
+        with np.errstate(all="ignore"):
+            directions = -self.side * surface.gradients / lengths(surface.gradients)
+            indices = (directions * surface.points).sum(axis=0)
+            no_plane = surface.at_jump | ~(indices > 0)
+            directions[:, no_plane] = (surface.points / radii)[:, no_plane]
+        indices[no_plane] = radii[no_plane]
+        self.waiting = [
+            _Start(surface.points[:, column], directions[:, column], bool(surface.at_jump[column]))
+            for column in np.argsort(-indices)
+        ]
+        self.tried = [self.side * np.array(point.direction) for point in surveyed.points]
+        self.n_fruitless = 0
+        self.most_points = len(surveyed.points) + _MOST_POINTS
+
+    def next_start(self) -> _Start | None:
+        """Return the likeliest start that leads somewhere new; None when there is no more to find."""
+        while self.waiting:
+            start = self.waiting.pop()
+            if all(direction @ start.direction <= _SAME_DIRECTION for direction in self.tried):
+                self.tried.append(start.direction)
+                return start
+        return None
+
+    def record(self, start: _Start, point: DesignPoint) -> None:
+        """Take in the `point` at which the gradient search from `start` ended."""
+        surveyed = self.surveyed
+        if surveyed.add(point):
+            self.tried.append(self.side * np.array(point.direction))
+            self.n_fruitless = 0
+        else:
+            self.n_fruitless += 1
+            if start.at_jump or not point.converged or abs(point.beta) > np.linalg.norm(start.u):
+                self._walk_from(start.u)
+        if self.n_fruitless == _MOST_FRUITLESS:
+            self.waiting.clear()
+        elif len(surveyed.points) + len(surveyed.rough) >= self.most_points:
+            self.most_points += _MOST_POINTS
+            if not self._are_apart():
+                self.waiting.clear()
+
+    def _is_beyond(self, points: Array) -> Array:
+        return _is_beyond(self.space, self.mode, self.surveyed, points)
+
+    def _walk_from(self, u: Array) -> None:
+        """Walk toward the origin without gradients, and keep where that ends."""
+        space, surveyed = self.space, self.surveyed
+        if space.policy.optional_searches:
+            u = walk_inward(self._is_beyond, u, space.reads(self.mode), space.policy.n_walk_trials).u
+            polished = find_design_point(space, self.mode, u.tolist())
+            if surveyed.add(polished) and abs(polished.beta) < np.linalg.norm(u) + _SAME_PLACE:
+                return
+        surveyed.add_rough(u.tolist())
+
+    def _are_apart(self) -> bool:
+        """Tell whether the latest design points are those of separate faces, between which the surface lies further."""
+        latest = self.surveyed.points[-_MOST_POINTS:]
+        if len(latest) < 2:
+            return False
+        points = np.array([point.u for point in latest]).T
+        radii = lengths(points)
+        between = points[:, 1:] + points[:, :-1]
+        between *= _BETWEEN * np.minimum(radii[1:], radii[:-1]) / np.maximum(lengths(between), _ON_ORIGIN)
+        return not self._is_beyond(between).any()

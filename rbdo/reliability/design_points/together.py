@@ -10,9 +10,9 @@ import numpy as np
 
 from rbdo.derivatives.replay import Array
 from rbdo.reliability.design_points import inverse_form, nearest_failure
-from rbdo.reliability.design_points.exploration import probes
 from rbdo.reliability.design_points.inverse_form import WorstPoint, worse_elsewhere, worst_point
 from rbdo.reliability.design_points.nearest_failure import DesignPoint, find_design_point, off_centre, tolerance
+from rbdo.reliability.design_points.probes import fixed_probes
 from rbdo.reliability.space import Space
 
 Starts = Sequence[Sequence[float] | None] | None
@@ -66,7 +66,7 @@ def worse_points(
         for mode in wanted:
             worse[mode] = worse_elsewhere(space, mode, betas[mode], known[mode])
         return worse
-    points = probes(space.size, space.policy.n_worst_point_probes)
+    points = fixed_probes(space.size, space.policy.n_worst_point_probes)
     points = max(betas[mode] for mode in wanted) * points / np.maximum(lengths(points), 1)
     margins = space.all_values(points)
     searches = []
@@ -86,7 +86,7 @@ def design_points(
     space: Space, modes: Sequence[int], starts: Starts = None, enough: float | None = None
 ) -> list[DesignPoint]:
     """Return `find_design_point` of each of `modes`. A rough search ends with a step under `enough` deviations."""
-    if not space.policy.shared_code:
+    if not space.policy.shared_code or not len(modes):
         starts = starts or [None] * len(modes)
         return [find_design_point(space, mode, start or off_centre(space.size)) for mode, start in zip(modes, starts)]
     which, u = np.array(modes, int), _starts(space, starts, len(modes))

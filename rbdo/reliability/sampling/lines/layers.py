@@ -13,7 +13,7 @@ from scipy import special
 
 from rbdo import progress
 from rbdo.derivatives.replay import Array
-from rbdo.reliability.design_points.exploration import Survey
+from rbdo.reliability.design_points.surveys import Survey
 from rbdo.reliability.sampling.effort import UNMET, block_size, fails
 from rbdo.reliability.sampling.lines.bends import NODES, bends_of, mean_chance
 from rbdo.reliability.sampling.lines.roots import ROOT_ERROR, USUAL_RUNS, Planes, roots

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbdo.derivatives.replay import Array
-from rbdo.reliability.design_points.exploration import Survey
+from rbdo.reliability.design_points.surveys import Survey
 from rbdo.reliability.estimate import FARTHEST, tail
 from rbdo.reliability.sampling.effort import Margin, fails
 from rbdo.reliability.sampling.mixture import Mixture, all_round, clustered

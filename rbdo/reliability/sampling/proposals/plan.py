@@ -11,8 +11,7 @@ import numpy as np
 
 from rbdo import progress
 from rbdo.reliability.design_points.corners import Corner, find_corner
-from rbdo.reliability.design_points.exploration import Survey
-from rbdo.reliability.design_points.surveys import survey_all
+from rbdo.reliability.design_points.surveys import Survey, survey_all
 from rbdo.reliability.estimate import tail
 from rbdo.reliability.sampling.effort import Effort, margin_of_cut, uncertain_cuts
 from rbdo.reliability.sampling.lines.layers import Lines
@@ -91,4 +90,4 @@ def _known_distance(found: Survey) -> float:
 
 
 def _at_corner(cut: Cut, corner: Corner | None, surveys: Sequence[Survey]) -> Survey:
-    return Survey([], [corner.u.tolist()] if corner else [], any(surveys[mode].origin_safe for mode in cut))
+    return Survey(any(surveys[mode].origin_safe for mode in cut), rough=[corner.u.tolist()] if corner else [])

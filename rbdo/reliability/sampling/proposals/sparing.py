@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from rbdo.reliability.design_points.corners import Corner
-from rbdo.reliability.design_points.exploration import Survey
+from rbdo.reliability.design_points.surveys import Survey
 from rbdo.reliability.design_points.together import worst_points
 from rbdo.reliability.estimate import FARTHEST, index, tail
 from rbdo.reliability.sampling.effort import fails
