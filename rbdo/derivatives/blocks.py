@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+MOST_NUMBERS_KEPT = 100_000  # in a table or a matrix that may outlive its problem
+
 
 class Block:
     """A whole-array operation. Its value is a vector of `size` numbers, which `elements` hands out as Symbols.
@@ -16,6 +18,8 @@ class Block:
         self.room = size  # the numbers that one sample needs in memory
         self._settings = (type(self), size, *(s.tobytes() if isinstance(s, np.ndarray) else s for s in settings))
         self._hash = hash(self._settings)
+        numbers = sum(setting.size for setting in settings if isinstance(setting, np.ndarray))
+        self.transient = numbers > MOST_NUMBERS_KEPT or any(getattr(part, "transient", False) for part in settings)
 
     def __hash__(self) -> int:
         return self._hash

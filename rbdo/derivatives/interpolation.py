@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rbdo.derivatives.blocks import MOST_NUMBERS_KEPT
 from rbdo.derivatives.symbol import External, Value
 
 
@@ -24,6 +25,10 @@ class Interpolation(External):
     y: tuple[float, ...]
     name: str = ""
     order: int = 0
+
+    @property
+    def transient(self) -> bool:  # type: ignore[override]
+        return len(self.x) + len(self.y) > MOST_NUMBERS_KEPT
 
     def evaluate(self, *args: Value) -> Value:
         (at,) = args

@@ -1,6 +1,8 @@
 """Symbols: stand-ins for numbers that write down the arithmetic done to them.
 
-Equal sub-expressions become the same object, so a formula that is recorded again is recognised at once.
+Equal sub-expressions become the same object, so a formula that is recorded again is recognised at once. Steps of plain
+arithmetic are remembered for the whole process. A `transient` step, which may hold a user's function or data, is
+remembered only while something else holds it.
 """
 
 import functools
@@ -8,6 +10,7 @@ import itertools
 import math
 import operator
 import threading
+import weakref
 import zlib
 from collections.abc import Callable, Collection, Iterable
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, cast
@@ -24,6 +27,7 @@ NO_BRANCHES = "a Python `if` on a variable"
 _MOST_REMEMBERED = 1_000_000
 _ELEMENTS = -1  # where a block keeps its elements, among its partials
 _built: dict[tuple[Any, ...], Any] = {}
+_built_transient: weakref.WeakValueDictionary[tuple[Any, ...], "Symbol"] = weakref.WeakValueDictionary()
 _inputs: dict[str, "Symbol"] = {}
 _input_bits = itertools.count()
 _OPERATION_RANKS = {name: rank for rank, name in enumerate(OPERATIONS)}
@@ -57,6 +61,7 @@ class External:
     costly = False  # whether to avoid every call that is not needed
     first_order_only = False  # whether its higher derivatives are too dear or too rough to ask for
     held: Collection[int] = ()  # the arguments that must not be moved, whose partial derivatives count as 0
+    transient = True  # whether it may hold a user's function or much data, so that no lasting cache may keep it
 
     def evaluate(self, *args: Value) -> Value:
         raise NotImplementedError
@@ -75,17 +80,18 @@ class External:
 class Symbol:
     """One step of a recording: `op` applied to `args`, which are Symbols or floats, or a `Block`'s operands."""
 
-    __slots__ = ("args", "op", "partials", "rank", "support", "token")
+    __slots__ = ("__weakref__", "args", "op", "partials", "rank", "support", "token", "transient")
     __hash__ = None  # type: ignore[assignment]  # a lookup table keyed by value must fail, not miss silently
     __array_priority__ = 1000.0
     shape = ()
     ndim = 0
 
-    def __init__(self, op: Any, args: tuple[Any, ...], support: int, rank: int) -> None:
+    def __init__(self, op: Any, args: tuple[Any, ...], support: int, rank: int, transient: bool = False) -> None:
         self.op = op
         self.args = args
         self.support = support  # one bit for each input that this step depends on
         self.rank = rank  # orders the operands of + and *, the same way in every process
+        self.transient = transient  # its operation is, or that of a step behind it
         self.token = object()
         self.partials: dict[int, Value] = {}
 
@@ -149,10 +155,23 @@ def elements(vector: Value) -> Any:
     """Return the elements of a block's step, or of a tuple of numbers, as a flat array that must not be changed."""
     if type(vector) is tuple:
         return np.array(vector, dtype=object)
+    kept = _kept_elements(vector)
+    return np.fromiter(kept, object, len(kept)) if vector.transient else kept
+
+
+def _element(vector: Value, index: float) -> Value:
+    return (vector if type(vector) is tuple else _kept_elements(vector))[int(index)]
+
+
+def _kept_elements(vector: Symbol) -> Any:
     if _ELEMENTS not in vector.partials:
         support, rank, size = vector.support, vector.rank, vector.op.size
-        made = (Symbol("element", (vector, float(index)), support, hash((rank, index))) for index in range(size))
-        vector.partials[_ELEMENTS] = np.fromiter(made, object, size)
+        made = (
+            Symbol("element", (vector, float(index)), support, hash((rank, index)), vector.transient)
+            for index in range(size)
+        )
+        # The elements refer back to their vector, and Python cannot free a cycle that runs through a NumPy array.
+        vector.partials[_ELEMENTS] = tuple(made) if vector.transient else np.fromiter(made, object, size)
     return vector.partials[_ELEMENTS]
 
 
@@ -175,6 +194,13 @@ def support_of(values: Iterable[Value]) -> int:
         if type(value) is Symbol:
             support |= value.support
     return support
+
+
+def any_transient(values: Iterable[Value]) -> bool:
+    for value in values:  # noqa: SIM110, as a plain loop is quicker
+        if type(value) is Symbol and value.transient:
+            return True
+    return False
 
 
 def is_test(value: Value) -> bool:
@@ -206,10 +232,27 @@ def apply(op: Any, *args: Value) -> Value:
     signature = (op, *map(key, operands))
     found = _built.get(signature)
     if found is None:
+        if _is_transient(op, operands):
+            return _transient_step(op, operands)
         if len(_built) > _MOST_REMEMBERED:
             _built.clear()  # forgetting costs only some sharing
         found = _built[signature] = _build(op, operands)
     return found
+
+
+def _is_transient(op: Any, args: tuple[Value, ...]) -> bool:
+    return (type(op) is not str and op.transient) or any_transient(args)
+
+
+def _transient_step(op: Any, args: tuple[Value, ...]) -> Value:
+    # The table holds the operation weakly too, so that it is freed together with its step.
+    signature = (op if type(op) is str else weakref.ref(op), *map(key, args))
+    step = _built_transient.get(signature)
+    if step is None:
+        step = _build(op, args)
+        if any_transient([step]):
+            _built_transient[signature] = step
+    return step
 
 
 def _build(op: Any, args: tuple[Value, ...]) -> Value:
@@ -228,7 +271,8 @@ def _build(op: Any, args: tuple[Value, ...]) -> Value:
     if simpler is not None:
         return simpler
     ranks = [arg.rank if type(arg) is Symbol else arg if arg == arg else 0 for arg in args]
-    return Symbol(op, args, support_of(args), hash((_OPERATION_RANKS.get(op, -1), *ranks)))
+    rank = hash((_OPERATION_RANKS.get(op, -1), *ranks))
+    return Symbol(op, args, support_of(args), rank, _is_transient(op, args))
 
 
 def _where(test: Value, a: Value, b: Value) -> Value:
@@ -240,7 +284,7 @@ def _where(test: Value, a: Value, b: Value) -> Value:
 _SIMPLIFIERS: dict[Any, Callable[..., Value]] = {
     **ARITHMETIC,
     "where": _where,
-    "element": lambda vector, index: elements(vector)[int(index)],
+    "element": _element,
 }
 _REWRITES: dict[str, Callable[..., Value]] = {
     "absolute": lambda x: apply("maximum", x, -x),

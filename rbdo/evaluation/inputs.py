@@ -1,8 +1,8 @@
 """A problem's numbers as the inputs of its recordings, so that one recording serves every variation of them."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cache, cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -120,6 +120,8 @@ class Inputs:
         kinds = [each.kind for each in self.scatters.values()]
         # Two problems with the same structure and formulas differ only in `values`.
         self.structure = (tuple(means), tuple(self.design_keys), tuple(kinds), tuple(self.correlations))
+        self.transient = any(scatter.distribution._transient for scatter in self.scatters.values())
+        self.compiled: dict[Hashable, dict[Hashable, Any]] = {}  # the latest code that must not outlive the problem
 
     def _add_scatter(self, name: str, position: int, distribution: Distribution) -> None:
         design = self.designs.get(name)

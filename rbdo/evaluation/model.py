@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 from rbdo.derivatives.graph import steps, work_of
 from rbdo.derivatives.replay import OnFloats, Replay
-from rbdo.derivatives.symbol import Symbol, Value, key, support_of
+from rbdo.derivatives.symbol import Symbol, Value, any_transient, key, support_of
 from rbdo.errors import InputError
 from rbdo.evaluation.formula import Formula
 from rbdo.evaluation.inputs import Inputs
@@ -81,6 +81,12 @@ def _recorded(problem: Stated) -> _Recorded:
     return found
 
 
+def _code_in(store: dict[Hashable, dict[Hashable, Any]], signature: Hashable) -> dict[Hashable, Any]:
+    if signature not in store and len(store) >= _MOST_KEPT:
+        store.pop(next(iter(store), None), None)
+    return store.setdefault(signature, {})
+
+
 class Model:
     """A problem's functions as they are now."""
 
@@ -101,12 +107,18 @@ class Model:
         self.last_design: list[float] = []  # the latest to have its reliability looked at
 
     def _shared_code(self) -> dict[Hashable, Any]:
-        keys = map(key, (*self._plain, *self.limit_states.values()))
+        """Return the store for this model's code. Code that holds a user's object lasts no longer than its problem."""
+        outputs = (*self._plain, *self.limit_states.values())
         names = (*self.limit_states, *self.constraints, *self.equalities)
-        signature = (self.inputs.structure, self.problem.goal, self._reach, *names, *keys)
-        if signature not in _compiled and len(_compiled) >= _MOST_KEPT:
-            _compiled.pop(next(iter(_compiled), None), None)
-        return _compiled.setdefault(signature, {})
+        signature = (self.inputs.structure, self.problem.goal, self._reach, *names, *map(key, outputs))
+        if not (self.inputs.transient or any_transient(outputs)):
+            return _code_in(_compiled, signature)
+        code = self.inputs.compiled.get(signature) or _code_in(known().compiled, signature)
+        code["outputs"] = outputs  # while they live, a new recording comes to the same steps
+        has_regression = any(getattr(step.op, "first_order_only", False) for step in steps(outputs))
+        if not has_regression:  # which no later call will meet again
+            self.inputs.compiled = {signature: code}
+        return code
 
     def kept(self, label: Hashable, build: Callable[[], T]) -> T:
         """Return `build()`, made once for all problems with these formulas. It must not hold their numbers."""

@@ -14,6 +14,7 @@ T = TypeVar("T")
 @dataclass
 class Known:
     recordings: dict[Hashable, Any] = field(default_factory=dict)
+    compiled: dict[Hashable, dict[Hashable, Any]] = field(default_factory=dict)  # code that holds a user's object
     probed: set[Hashable] = field(default_factory=set)  # recordings that gave their function's values in the tails
     distrusted: dict[str, str] = field(default_factory=dict)  # by label, why a function must be called itself
 

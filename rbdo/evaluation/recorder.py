@@ -7,7 +7,7 @@ import numpy as np
 
 from rbdo.derivatives.differences import Differenced
 from rbdo.derivatives.flat import Shape, element_names, flattened, shape_of
-from rbdo.derivatives.symbol import Symbol, Unrecordable, Value, is_test, key
+from rbdo.derivatives.symbol import Symbol, Unrecordable, Value, any_transient, is_test, key
 from rbdo.derivatives.trace import trace
 from rbdo.errors import InputError, is_number
 from rbdo.evaluation.black_box import BlackBox
@@ -174,11 +174,17 @@ def label_of(kind: str, name: str) -> str:
 
 def _traced(formula: Formula, args: list[Value], rehearse: Callable[[], None]) -> Value:
     """Return the formula's recording. A user's Python may read anything, so its recording ends with the call."""
-    store = _of_fixed_formulas if formula.fixed else known().recordings
-    label = (id(formula.function), *map(shape_of, args), *map(key, flattened(args)))
-    if label not in store:
-        if len(store) > _MOST_REMEMBERED:
-            store.clear()
-        value = trace(formula.function, args, None if formula.fixed else rehearse)
-        store[label] = (value, formula)  # holding the formula keeps its id from reuse
-    return store[label][0]
+    flat = flattened(args)
+    label = (id(formula.function), *map(shape_of, args), *map(key, flat))
+    if formula.fixed and label in _of_fixed_formulas:
+        return _of_fixed_formulas[label][0]
+    of_this_call = known().recordings
+    if label in of_this_call:
+        return of_this_call[label][0]
+    value = trace(formula.function, args, None if formula.fixed else rehearse)
+    lasting = formula.fixed and not any_transient([*flat, *flattened([value])])
+    store = _of_fixed_formulas if lasting else of_this_call
+    if len(store) > _MOST_REMEMBERED:
+        store.clear()
+    store[label] = (value, formula)  # holding the formula keeps its id from reuse
+    return value

@@ -17,7 +17,7 @@ from rbdo.derivatives.flat import Shape, as_numbers, flattened, regrouped, shape
 from rbdo.derivatives.graph import steps, substitute
 from rbdo.derivatives.operations import TESTS
 from rbdo.derivatives.replay import Array, OnFloats, Replay
-from rbdo.derivatives.symbol import Symbol, Value, apply, elements, key, support_of
+from rbdo.derivatives.symbol import Symbol, Value, any_transient, apply, elements, key, support_of
 from rbdo.derivatives.trace import is_single
 from rbdo.errors import InputError
 from rbdo.evaluation.formula import Formula
@@ -54,6 +54,8 @@ class Arguments:
     @cached_property
     def _replay(self) -> OnFloats:
         symbols = list(self.inputs.symbols.values())
+        if any_transient(self._free):
+            return Replay(self._free, symbols).on_floats({})
         label = (len(symbols), *map(key, self._free))
         if (found := _replays.get(label)) is None:
             if len(_replays) > _MOST_REPLAYS:

@@ -59,6 +59,7 @@ class MinerSum(External):
     with_means: bool  # or else the last two of a Loading are left out
     by: tuple[int, ...] = ()
     name = "damage"
+    transient = False  # equal spectra are one operation, so a part that is stated again finds its code
 
     @cached_property
     def rows(self) -> Rows:

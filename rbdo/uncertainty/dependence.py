@@ -1,7 +1,7 @@
 """Correlation: its checks, and Nataf's equivalent correlation between the variables' normal scores."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from rbdo.derivatives.replay import Array
 from rbdo.errors import InputError, finite, unknown
+from rbdo.uncertainty.caching import cached_by_variables
 from rbdo.uncertainty.distributions import Distribution, Normal
 
 Pair = tuple[str, str]
@@ -103,7 +104,7 @@ def is_plain_normal(variable: Distribution) -> bool:
     return type(variable) is Normal and variable.repeats == 1
 
 
-@lru_cache(maxsize=4096)
+@cached_by_variables
 def normal_correlation(pair: Pair, a: Distribution, b: Distribution, correlation: float) -> float:
     """Return the correlation of normal scores that gives `a` and `b` the stated Pearson correlation."""
     if not correlation or (is_plain_normal(a) and is_plain_normal(b)):

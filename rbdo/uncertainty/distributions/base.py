@@ -1,7 +1,6 @@
 """What all random variables share."""
 
 import math
-from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +8,7 @@ from scipy import special
 
 from rbdo.derivatives.symbol import Value
 from rbdo.errors import InputError, finite, unknown, whole
+from rbdo.uncertainty.caching import cached_by_variables
 from rbdo.uncertainty.distributions.quadrature import NORMAL_GRID, four_moments
 from rbdo.uncertainty.distributions.spread import DEVIATIONS_IN_TOLERANCE, SPREADS, Spread, displaced_by, spread_from
 from rbdo.uncertainty.stated import Field, Stated
@@ -44,6 +44,7 @@ class Distribution(Stated):
     _origin: Any = None  # the measurements themselves
     _source: Any = None  # the file that the measurements were in
     _shape: tuple[float, ...] = ()
+    _transient = False  # whether it holds a user's object, so that no lasting cache may keep it
 
     def __init__(
         self,
@@ -195,7 +196,7 @@ def family(name: Any) -> type[Distribution]:
     return DISTRIBUTIONS[name]
 
 
-@lru_cache(maxsize=4096)
+@cached_by_variables
 def standard_moments(variable: Distribution) -> tuple[float, ...]:
     """Return how far repeats move the mean and scale the deviation, in deviations; then skewness and kurtosis."""
     if variable.repeats == 1:

@@ -63,6 +63,7 @@ class ScipyVariable(Shaped):
 
     name = "scipy"
     _frozen: Any
+    _transient = True
 
     def __init__(self, frozen: Any) -> None:
         if hasattr(frozen, "iccdf"):

@@ -173,7 +173,7 @@ class Truncated(Shaped):
         moments = four_moments(quantile(NORMAL_GRID)) if uncut.std else (uncut.mean, 0.0, 0.0, 3.0)
         self._take(quantile, existing(moments, quantile), repeats=uncut.repeats, samples=uncut.samples)
         self._set(uncut=uncut, lower=lower, upper=upper, _given={"uncut": uncut, "truncate": (lower, upper)})
-        self._set(fit=uncut.fit, notes=uncut.notes, _source=uncut._source)
+        self._set(fit=uncut.fit, notes=uncut.notes, _source=uncut._source, _transient=uncut._transient)
 
     def to_dict(self) -> dict[str, Any]:
         return self.uncut.to_dict() | {"truncate": [self.lower, self.upper]}
