@@ -29,6 +29,7 @@ _ELEMENTS = -1  # where a block keeps its elements, among its partials
 _built: dict[tuple[Any, ...], Any] = {}
 _built_transient: weakref.WeakValueDictionary[tuple[Any, ...], "Symbol"] = weakref.WeakValueDictionary()
 _inputs: dict[str, "Symbol"] = {}
+_OF_FLOATS = ("is_integer", "as_integer_ratio", "hex")
 _input_bits = itertools.count()
 _OPERATION_RANKS = {name: rank for rank, name in enumerate(OPERATIONS)}
 
@@ -40,6 +41,8 @@ class Unrecordable(TypeError):
 class _Recorder(threading.local):
     decide: Callable[["Symbol"], bool] | None = None  # answers a Python `if` while a function is being recorded
     refusal: str | None = None  # kept apart from the exception, which the user's function might swallow
+    running = False  # whether a function is being run on Symbols
+    texts = 0  # how often such a function has turned one into text
     stands_in = False  # whether the user's code gets stand-ins for NumPy's functions
 
 
@@ -49,6 +52,18 @@ recorder = _Recorder()
 def refuse(cause: str) -> NoReturn:
     recorder.refusal = cause
     raise Unrecordable(cause)
+
+
+class _UnknownText(str):
+    """Stands for the digits of a variable, which a function may print but not go by."""
+
+    def __hash__(self) -> NoReturn:
+        refuse("a variable is turned into text, which is looked up")
+
+    def __eq__(self, other: object) -> NoReturn:
+        refuse("a variable is turned into text, which is compared")
+
+    __ne__ = __eq__
 
 
 class External:
@@ -81,10 +96,10 @@ class Symbol:
     """One step of a recording: `op` applied to `args`, which are Symbols or floats, or a `Block`'s operands."""
 
     __slots__ = ("__weakref__", "args", "op", "partials", "rank", "support", "token", "transient")
-    __hash__ = None  # type: ignore[assignment]  # a lookup table keyed by value must fail, not miss silently
     __array_priority__ = 1000.0
     shape = ()
     ndim = 0
+    imag = 0.0
 
     def __init__(self, op: Any, args: tuple[Any, ...], support: int, rank: int, transient: bool = False) -> None:
         self.op = op
@@ -106,7 +121,19 @@ class Symbol:
             "into an array that np.zeros or np.array has not just made"
         )
 
-    __int__ = __index__ = __round__ = __float__
+    __int__ = __index__ = __round__ = __trunc__ = __float__
+
+    def __hash__(self) -> NoReturn:
+        refuse("a variable is looked up, as in a dict, a set or a cache")
+
+    def __repr__(self) -> str:
+        if not recorder.running:
+            return object.__repr__(self)
+        recorder.texts += 1
+        return _UnknownText("<variable>")
+
+    def __format__(self, specification: str) -> str:
+        return repr(self)
 
     if TYPE_CHECKING:  # the operators are attached below
         __add__ = __radd__ = __sub__ = __mul__ = __rmul__ = __truediv__ = __abs__ = __neg__ = __invert__ = cast(
@@ -117,6 +144,7 @@ class Symbol:
         return self
 
     __copy__ = __deepcopy__ = copy = item = __pos__
+    real = property(__pos__)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kwargs: Any) -> Value:
         if method != "__call__" or kwargs:
@@ -137,6 +165,8 @@ class Symbol:
         # NumPy applies sqrt and its kin to an array of objects by calling a method of that name.
         if name in OPERATIONS or name in _REWRITES:
             return lambda *others: elementwise(name, self, *others)
+        if name in _OF_FLOATS:  # the function may take the error for an answer, which no number would give
+            recorder.refusal = f"a variable is asked for {name}"
         raise AttributeError(f"a variable has no attribute '{name}'")
 
 

@@ -71,6 +71,7 @@ def trace(function: Callable[..., Any], args: Sequence[Value], rehearse: Callabl
 
 
 def _attempt(function: Callable[..., Any], args: Sequence[Value], branching: bool) -> Value:
+    recorder.running = True
     try:
         return _explore(function, args, [], [0]) if branching else _run(function, args, None)
     except Unrecordable:
@@ -78,7 +79,7 @@ def _attempt(function: Callable[..., Any], args: Sequence[Value], branching: boo
     except Exception as error:
         raise Unrecordable(recorder.refusal or f"{type(error).__name__}: {error}") from error
     finally:
-        recorder.decide = None
+        recorder.decide, recorder.running = None, False
 
 
 def _explore(function: Callable[..., Any], args: Sequence[Value], answers: list[bool], runs: list[int]) -> Value:

@@ -15,6 +15,7 @@ import numpy as np
 from autograd.tracer import isbox
 
 from rbdo import progress
+from rbdo.derivatives.symbol import Symbol, refuse
 from rbdo.errors import InputError, positive, whole
 from rbdo.evaluation.costly.runs import Point, Run, RunFailed, RunLog, digest, key_of, source_digest
 from rbdo.evaluation.formula import as_formula
@@ -99,8 +100,10 @@ class BlackBox:
         self._log: RunLog | None = None
 
     def __call__(self, *args: float, **kwargs: float) -> Any:
+        if Symbol in map(type, (*args, *kwargs.values())):
+            refuse("a BlackBox takes plain numbers")
         if any(isbox(each) or not isinstance(each, Hashable) for each in (*args, *kwargs.values())):
-            raise TypeError("a BlackBox takes plain numbers")  # samples, or what stands for a number, must cost no call
+            raise TypeError("a BlackBox takes plain numbers")  # samples, or autograd's numbers, must cost no call
         self._refresh()
         (run,) = self._runs_at([self._point(args, kwargs)])
         if run.outputs is None:
