@@ -70,6 +70,11 @@ def trace(function: Callable[..., Any], args: Sequence[Value], rehearse: Callabl
     return _attempt(function, args, branching=True)
 
 
+def texts_made() -> int:
+    """Return how often the functions recorded in this thread have turned a variable into text."""
+    return recorder.texts
+
+
 def _attempt(function: Callable[..., Any], args: Sequence[Value], branching: bool) -> Value:
     recorder.running = True
     try:

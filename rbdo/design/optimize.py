@@ -156,6 +156,7 @@ class _Request(NamedTuple):
 
     def optimum(self, model: Model) -> Optimum:
         """Return the optimum of a problem without choices: on a surrogate, at a confidence, or as it stands."""
+        model.witness.compare_over_bounds(thorough=self.check)
         if learner := surrogate_for(model, self.method):
             solver = SOLVERS["slsqp"] if self.solver is _WARM else self.solver  # it will start from many designs
             start = self._started(model).x.tolist()

@@ -3,19 +3,24 @@
 import math
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rbdo.derivatives.replay import Array
-from rbdo.derivatives.symbol import Value
+from rbdo.derivatives.flat import flattened
+from rbdo.derivatives.replay import Array, OnFloats, Replay
+from rbdo.derivatives.symbol import Symbol, Unrecordable, Value, named
+from rbdo.derivatives.trace import trace
 from rbdo.errors import InputError
 from rbdo.evaluation.formula import Formula
 from rbdo.evaluation.public_call import Mismatch, known
+from rbdo.evaluation.source_code import catches_errors, is_arithmetic
 
 _CLOSE = 1e-7  # relative; a recording orders its arithmetic otherwise, and a solve can lose half of the digits
 _NUDGE = 1e-9  # relative, in the arguments: far above rounding, and far below any scatter
 _NUDGES = 6  # pairs of opposite directions, so that some pair is likely to cross any one limit
+_GAPS = 50  # between neighbouring nudged values, which together reach well beyond their range
 _REPEATS = 24  # calls at a point that disagrees; the recording may be the one that met the rare draw
 
 
@@ -23,11 +28,15 @@ class UsersFunction:
     """A user's Python, with the steps that stand for its arguments and its value.
 
     `args` and `value` are scalar steps, or arrays of objects that hold one for each element. `recorded` is false
-    where `value` calls the function itself.
+    where `value` calls the function itself. `made_text` is true where it turned a variable into text while recorded.
     """
 
-    def __init__(self, label: str, formula: Formula, args: Sequence[Value], value: Value, recorded: bool) -> None:
+    def __init__(
+        self, label: str, formula: Formula, args: Sequence[Value], value: Value, recorded: bool, made_text: bool
+    ) -> None:
         self.label, self.formula, self.args, self.value, self.recorded = label, formula, args, value, recorded
+        self.arithmetic = not made_text and is_arithmetic(formula.function)
+        self.doubtful = not self.arithmetic and (made_text or catches_errors(formula.function))
         self.is_scalar = np.ndarray not in map(type, (*args, value))
         self.takes_batches = self.is_scalar and bool(args)  # until it is seen not to
         # A row of numbers follows the order of `steps`: the elements of the arguments, and then of the value.
@@ -55,12 +64,17 @@ class UsersFunction:
             # One point at a time is what counts: on arrays, a function may mix its samples, as np.any does.
             self.compare_rows(np.array([column[worst_first[:_REPEATS]] for column in columns], float).T.tolist())
 
-    def compare_rows(self, rows: Sequence[Sequence[float]]) -> None:
-        """Raise `Mismatch` unless each row holds the function's value, and `InputError` if that does not repeat."""
+    def compare_rows(self, rows: Sequence[Sequence[float]], where_defined: bool = False) -> None:
+        """Raise `Mismatch` unless each row holds the function's value, and `InputError` if that does not repeat.
+
+        With `where_defined`, a row at which the function has no value is passed over.
+        """
         count = len(self.argument_steps)
         for row in rows:
             direct = self._at(row[:count])
             if self.is_scalar and type(direct) is float and math.isclose(direct, row[count], rel_tol=_CLOSE):
+                continue
+            if where_defined and np.isnan(direct).all():
                 continue
             if not _alike(np.ravel(direct), np.array(row[count:], float), elements=True).all():
                 self._look_into(np.array(row[:count], float), np.ravel(direct), np.array(row[count:], float))
@@ -72,17 +86,48 @@ class UsersFunction:
         for _ in range(_REPEATS):
             if not _alike(again := np.ravel(self._at(point.tolist())), direct, elements=True).all():
                 raise self._not_repeating(place, *_first_difference(direct, again))
-        signs = np.random.default_rng(0).uniform(-1, 1, (_NUDGES * self.recorded, len(point)))
-        nearby = [np.ravel(self._at((point * (1 + _NUDGE * each)).tolist())) for each in (*signs, *-signs)]
-        around = np.array(np.broadcast_arrays(direct, *nearby))
-        between = (np.fmin.reduce(around) <= recorded) & (recorded <= np.fmax.reduce(around))
-        if (between | _alike(around, recorded, elements=True).any(axis=0)).all():
+        if self.recorded and self._is_rounding(point, direct, recorded):
             return
         own, other = _first_difference(direct, recorded)
         if self.label in known().distrusted:
             raise self._not_repeating(place, other, own)
         how = "when it is recorded" if self.recorded else "within an array of samples"
         raise Mismatch(self.label, f"{place} it gives {own:.6g}, but {other:.6g} {how}")
+
+    def _is_rounding(self, point: Array, direct: Array, recorded: Array) -> bool:
+        """Tell whether the recording gives both values within a nudge of `point`.
+
+        The function itself is not nudged: beside a stock size it may be undefined, or give the very fallback that
+        was recorded.
+        """
+        if self._of_arguments is None:
+            return False
+        signs = np.random.default_rng(0).uniform(-1, 1, (_NUDGES, len(point)))
+        nudged = point * (1 + _NUDGE * np.vstack([signs, -signs]))
+        around = np.array([self._of_arguments(row) for row in nudged.tolist()], float)
+        with np.errstate(all="ignore"):
+            usual_gap = np.median(np.nan_to_num(np.diff(np.sort(around, axis=0), axis=0)), axis=0)  # not a jump's
+            near = [
+                (np.abs(around - value) <= _GAPS * usual_gap) | _alike(around, value, elements=True)
+                for value in (direct, recorded)
+            ]
+        explained = near[0].any(axis=0) & near[1].any(axis=0)
+        return bool((explained | _alike(direct, recorded, elements=True)).all())
+
+    @cached_property
+    def _of_arguments(self) -> OnFloats | None:
+        """The recording as a function of the arguments themselves, whatever they are worked out from."""
+        symbols = [named(f"argument{place}") for place in range(len(self.argument_steps))]
+        fresh = iter([new if type(old) is Symbol else old for new, old in zip(symbols, self.argument_steps)])
+        args = [
+            np.fromiter(fresh, object, arg.size).reshape(arg.shape) if type(arg) is np.ndarray else next(fresh)
+            for arg in self.args
+        ]
+        try:
+            value = trace(self.formula.function, args, rehearse=lambda: None)
+        except Unrecordable:
+            return None
+        return Replay(flattened([value]), symbols).on_floats({})
 
     def _not_repeating(self, place: str, first: float, second: float) -> InputError:
         return InputError(
@@ -118,6 +163,11 @@ class UsersFunction:
 
 def _elements(part: Value) -> list[Value]:
     return part.ravel().tolist() if type(part) is np.ndarray else [part]
+
+
+def agree_closely(direct: Array, recorded: Array) -> Array:
+    """Tell quickly where two tables are surely alike, or the function has no value."""
+    return (direct == recorded) | (np.abs(direct - recorded) < _CLOSE * np.abs(direct)) | np.isnan(direct)
 
 
 def _alike(direct: Array, recorded: Array, elements: bool = False) -> Array:

@@ -8,7 +8,7 @@ Every method reaches the user's functions through a `Model`, by this interface:
 - `work` and `first_order_only`: what a sample costs, and whether higher derivatives are out of reach.
 - `nominal(design)`: their values at the means.
 - `kept(label, build)`: code compiled from those steps, shared with every model that has the same ones.
-- `witness`: holds the recordings to the user's own functions, on the run's samples.
+- `witness`: holds the recordings to the user's own functions, on the run's samples and over the bounds.
 - `note(sentence)`, `evaluations` and `calls`: what the run has noticed and spent.
 """
 

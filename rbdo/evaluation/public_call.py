@@ -16,6 +16,7 @@ class Known:
     recordings: dict[Hashable, Any] = field(default_factory=dict)
     compiled: dict[Hashable, dict[Hashable, Any]] = field(default_factory=dict)  # code that holds a user's object
     probed: set[Hashable] = field(default_factory=set)  # recordings that gave their function's values in the tails
+    compared: dict[Hashable, int] = field(default_factory=dict)  # comparisons over the bounds, with their points
     distrusted: dict[str, str] = field(default_factory=dict)  # by label, why a function must be called itself
 
 

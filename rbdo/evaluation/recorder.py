@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Callable, Hashable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
 from rbdo.derivatives.differences import Differenced
 from rbdo.derivatives.flat import Shape, element_names, flattened, shape_of
 from rbdo.derivatives.symbol import Symbol, Unrecordable, Value, any_transient, is_test, key
-from rbdo.derivatives.trace import trace
+from rbdo.derivatives.trace import texts_made, trace
 from rbdo.errors import InputError, is_number
 from rbdo.evaluation.black_box import BlackBox
 from rbdo.evaluation.comparison import UsersFunction
@@ -19,7 +20,13 @@ from rbdo.evaluation.public_call import known
 from rbdo.evaluation.unrecorded import Arguments, Caller, showing_faults
 
 _MOST_REMEMBERED = 10_000
-_of_fixed_formulas: dict[Hashable, Value] = {}
+_of_fixed_formulas: dict[Hashable, "_Traced"] = {}
+
+
+class _Traced(NamedTuple):
+    value: Value
+    made_text: bool
+    formula: Formula  # holding it keeps the id of its function from reuse
 
 
 class Recorder:
@@ -104,11 +111,13 @@ class Recorder:
         try:
             if label in self.distrusted:
                 raise Unrecordable(self.distrusted[label])
-            value, recorded = _traced(formula, args, lambda: caller().rehearse()), True
+            value, made_text, _ = _traced(formula, args, lambda: caller().rehearse())
+            recorded = True
         except Unrecordable as cause:
-            value, recorded = self._called(caller(), str(cause)), False
+            value = self._called(caller(), str(cause))
+            recorded = made_text = False
         if not formula.fixed:
-            self.users_functions.append(UsersFunction(label, formula, args, value, recorded))
+            self.users_functions.append(UsersFunction(label, formula, args, value, recorded, made_text))
         return value
 
     def _box_step(self, label: str, output: Output, arguments: Arguments) -> Value:
@@ -172,19 +181,20 @@ def label_of(kind: str, name: str) -> str:
     return "the objective" if kind == "the" else f"{kind} '{name}'"
 
 
-def _traced(formula: Formula, args: list[Value], rehearse: Callable[[], None]) -> Value:
+def _traced(formula: Formula, args: list[Value], rehearse: Callable[[], None]) -> _Traced:
     """Return the formula's recording. A user's Python may read anything, so its recording ends with the call."""
     flat = flattened(args)
     label = (id(formula.function), *map(shape_of, args), *map(key, flat))
     if formula.fixed and label in _of_fixed_formulas:
-        return _of_fixed_formulas[label][0]
+        return _of_fixed_formulas[label]
     of_this_call = known().recordings
     if label in of_this_call:
-        return of_this_call[label][0]
+        return of_this_call[label]
+    texts_before = texts_made()
     value = trace(formula.function, args, None if formula.fixed else rehearse)
     lasting = formula.fixed and not any_transient([*flat, *flattened([value])])
     store = _of_fixed_formulas if lasting else of_this_call
     if len(store) > _MOST_REMEMBERED:
         store.clear()
-    store[label] = (value, formula)  # holding the formula keeps its id from reuse
-    return value
+    traced = store[label] = _Traced(value, texts_made() > texts_before, formula)
+    return traced

@@ -2,6 +2,7 @@
 
 A function that accepts arrays is run on every sample. Each function is also run on a few hundred, one at a time:
 failures, near misses, the bulk and the farthest. That is what shows a function that draws random numbers of its own.
+An optimisation also has them compared over its bounds.
 """
 
 import contextlib
@@ -13,9 +14,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rbdo.derivatives.replay import Array, OnArrays, OnFloats, Replay
+from rbdo.derivatives.replay import Array, OnArrays, Replay
 from rbdo.derivatives.symbol import Value, key, support_of
+from rbdo.evaluation.box_points import TAIL
 from rbdo.evaluation.comparison import UsersFunction
+from rbdo.evaluation.over_bounds import Kept, OverBounds
 from rbdo.evaluation.public_call import known
 from rbdo.evaluation.recorder import Recorder, label_of
 
@@ -24,7 +27,6 @@ _OF_EACH_KIND_IF_SLOW = 40  # where a function that is not recorded must be run 
 _FROM_A_BATCH = 16  # of each kind, so that the points come from every stage of a run
 _DESIGNS_KEPT = 12  # the correcting loop may go back to the design of any of its rounds
 _DRAWING_CALLS = 8  # that must each move a global generator, since another thread may move one at any time
-_TAIL = 3.0  # deviations, for a limit state that is not sampled
 _LADDER = (-7.0, -4.5, -2.0, 2.0, 4.5, 7.0)  # normal scores, for a variable that a recording has lost
 
 # Given a label and steps in the problem's variables, the function that gives those steps at a space's points.
@@ -40,10 +42,32 @@ class _SetAside(NamedTuple):
 class Witness:
     """Raises `Mismatch` where a recording differs from its function, and `InputError` where that does not repeat."""
 
-    def __init__(self, recorder: Recorder, kept: Callable[[Hashable, Callable[[], OnFloats]], OnFloats]) -> None:
+    def __init__(self, recorder: Recorder, kept: Kept) -> None:
         self.recorder, self.functions, self._kept = recorder, recorder.users_functions, kept
+        self.compared_points = 0  # at which some function has been set beside its recording
         self._set_aside: dict[tuple[float, ...], list[_SetAside]] = {}
         self._lock = threading.Lock()  # samplers use threads, which a user's function need not be ready for
+
+    @property
+    def recorded(self) -> list[str]:
+        """The labels of the user's functions whose recordings stand for them."""
+        return [function.label for function in self.functions if function.recorded]
+
+    @property
+    def called_directly(self) -> list[str]:
+        """The labels of those that are called themselves, black boxes apart."""
+        return [function.label for function in self.functions if not function.recorded]
+
+    def compare_over_bounds(self, thorough: bool = False, row: Hashable = None) -> None:
+        """Compare the functions over all the designs allowed: once in a public call, and for each `row` of a Choice."""
+        comparison = OverBounds(self.recorder, self._kept, thorough)
+        if not comparison.functions:
+            return
+        compared, identity = known().compared, (row, comparison.identity)
+        if identity not in compared:
+            with self._aside():
+                compared[identity] = comparison.compare()
+        self.compared_points += compared[identity]
 
     def watching(
         self, modes: Sequence[str], margins: Sequence[Value], design: Sequence[float], compiled: Compiler
@@ -61,6 +85,8 @@ class Witness:
                     for function, own in _shared_out(batched, rest):
                         if function.takes_batches:
                             function.compare_batch(own)
+                    if any(function.takes_batches for function in batched):
+                        self.compared_points += np.size(points[0])
                     self._keep(design, _SetAside(_telling(np.asarray(points), found), functions, compiled))
             return found
 
@@ -117,6 +143,8 @@ class Witness:
             points = np.hstack([pool[:, :: -(-pool.shape[1] // share) or 1] for pool in pools])
             columns = _compiled(group[0].compiled, [step for each in functions for step in each.steps])(points)
             rows = {function: np.array(own, float).T.tolist() for function, own in _shared_out(functions, columns)}
+            if not any(function.recorded and function.takes_batches for function in functions):
+                self.compared_points += points.shape[1]  # otherwise they were counted with their batch
             if _draws(rows):
                 for function, own in rows.items():
                     if all(_draws({function: [row]}) for row in own[:_DRAWING_CALLS]):
@@ -138,13 +166,14 @@ class Witness:
         points = [list(means.values())]
         if not self.recorder.opaque and label not in (probed := known().probed):
             probed.add(label)
-            for side in (_TAIL, -_TAIL):
+            for side in (TAIL, -TAIL):
                 shifts = {name: side * each.distribution.std for name, each in inputs.scatters.items()}
                 points.append([mean + shifts.get(name, 0.0) for name, mean in means.items()])
             for names in self._lost():
                 for score in _LADDER:
                     far = {name: float(inputs.scatters[name].distribution.from_normal(score)) for name in names}
                     points.append(list((means | far).values()))
+        self.compared_points += len(points)
         rows, first = [replay(point) for point in points], 0
         for function in self.functions:
             end = first + len(function.steps)

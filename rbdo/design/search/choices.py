@@ -110,7 +110,9 @@ class _Rows:
 
     def _in_row(self, labels: Labels, work: Callable[[Model], T]) -> T:
         try:
-            return work(Model(self.problem.chosen(self._named(labels))))
+            model = Model(self.problem.chosen(self._named(labels)))
+            model.witness.compare_over_bounds(row=labels)
+            return work(model)
         except InputError as error:
             raise InputError(f"with {self._described(labels)}: {error}") from None
 
