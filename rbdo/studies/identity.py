@@ -11,9 +11,9 @@ from typing import Any
 from rbdo.evaluation.model import Model
 from rbdo.model.description import describe
 from rbdo.model.probes import both_sides_of_branches, changed_functions, has_other_branches, values_at_probes
-from rbdo.model.problem import Problem
 from rbdo.studies.cases import Case
 from rbdo.studies.rows import case_cells
+from rbdo.studies.sharing import sharing_digest
 from rbdo.studies.task import Task
 from rbdo.version import __version__
 
@@ -39,7 +39,7 @@ def identity(task: Task, cases: Sequence[Case]) -> dict[str, Any]:
     return {
         "cases": _digest(cases),
         "options": {name: repr(getattr(task, name)) for name in _OPTIONS},
-        "problem": _stated(task.problem),
+        "problem": _stated(task, cases),
         "values": [values_at_probes(model) for model in models],
         "branches": [both_sides_of_branches(model) for model in models],
     }
@@ -54,7 +54,7 @@ def changed_run(heading: Mapping[str, Any], task: Task, cases: Sequence[Case]) -
 
 def changed_statement(heading: Mapping[str, Any], task: Task, cases: Sequence[Case]) -> str:
     """Return what differs from the stored problem, as a clause, or nothing."""
-    if (path := _difference(heading["problem"], _stated(task.problem))) is not None:
+    if (path := _difference(heading["problem"], _stated(task, cases))) is not None:
         return f"the problem changed since then, in {'.'.join(path)}"
     for model, values, branches in zip(_probed(task, cases), heading["values"], heading["branches"], strict=True):
         if changed := changed_functions(model, values):
@@ -82,9 +82,11 @@ def _is_option(stored: str, option: Any) -> bool:
     return stored == f"{type(option).__name__}({', '.join(shown)})"
 
 
-def _stated(problem: Problem) -> dict[str, Any]:
-    stated = {part: value for part, value in describe(problem).items() if part not in _WORDING}
+def _stated(task: Task, cases: Sequence[Case]) -> dict[str, Any]:
+    stated = {part: value for part, value in describe(task.problem).items() if part not in _WORDING}
     stated["equalities"] = list(stated["equalities"])
+    if sharing := sharing_digest(task, cases):
+        stated["which variables share their tests"] = sharing
     return json.loads(json.dumps(stated))
 
 

@@ -5,20 +5,22 @@ own kind; called with a unit, it gives an `Unconverted`, which waits for the pro
 """
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, Self, TypeAlias
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from rbdo.errors import InputError, whole
 from rbdo.frozen import Frozen
 from rbdo.naming import naming
+from rbdo.uncertainty.provenance import name_statements, new_token, share_one_statement, tokens_of
 from rbdo.units import converted, has_unit
 
 Field: TypeAlias = Any  # a number, text such as "50 kN", a Pint quantity, or a list with one for each element
 MOST_VARIABLES = 5_000
 _LEVELS = ("mean", "lower", "upper", "start", "mode", "bounds", "choices", "values", "truncate")
 _DIFFERENCES = ("std", "tolerance", "step")
+_OF_TESTS = ("mean", "std", "cov", "tolerance", "cpk", "lower", "upper", "samples")
 LISTS = ("bounds", "choices", "values", "probabilities", "truncate")  # those that are lists in a single variable
 
 
@@ -90,11 +92,11 @@ class Stated(Frozen):
             return super().__new__(cls)
         fields = dict(zip(cls.__signature__.parameters, args)) | kwargs
         if _with_units(fields):
-            return Unconverted(cls, ("__call__", fields))
+            return Unconverted(cls, _call("__call__", fields))
         size = fields.pop("size", None)
         if (each := _by_element(fields, size)) is None:
             return super().__new__(cls)
-        return VariableArray(_made(cls, index, one) for index, one in enumerate(each))
+        return _array([_made(cls, index, one) for index, one in enumerate(each)], fields, [])
 
     def replace(self, **fields: Any) -> Self:
         """Return a copy with other values for some fields.
@@ -106,11 +108,11 @@ class Stated(Frozen):
         15.0
         """
         if _with_units(fields):
-            return Unconverted(self, ("replace", fields))  # type: ignore[return-value]
+            return Unconverted(self, _call("replace", fields))  # type: ignore[return-value]
         size = fields.pop("size", None)
         if (each := _by_element(fields, size)) is None:
             return self._replaced(fields)
-        return VariableArray(map(self._replaced, each))  # type: ignore[return-value]
+        return _array(list(map(self._replaced, each)), fields, [self])  # type: ignore[return-value]
 
     def _replaced(self, fields: dict[str, Any]) -> Any:
         raise NotImplementedError
@@ -131,6 +133,13 @@ def _made(make: Callable[..., Any], index: int, fields: dict[str, Any]) -> Any:
                 "an array of variables has one dimension: give a flat list, and reshape it in the function"
             )
         return made
+
+
+def _array(elements: list[Any], fields: Mapping[str, Any], old: Iterable[Any]) -> "VariableArray":
+    """Return the array of `elements`, just made from `old` ones. One set of figures for all is one set of tests."""
+    if not any(is_list(fields.get(field)) for field in _OF_TESTS):
+        share_one_statement(elements, tokens_of(old))
+    return VariableArray(elements)
 
 
 class VariableArray(Frozen):
@@ -155,7 +164,8 @@ class VariableArray(Frozen):
         """Return a copy with other fields: one value for all the elements, or a list with one for each."""
         if (size := fields.pop("size", self.size)) == self.size:
             return self._each("replace", fields)
-        if len(set(self.elements)) > 1 or isinstance(self.elements[0], float):
+        alike = len(set(self.elements)) == 1 and len(tokens_of(self.elements)) <= 1
+        if not alike or isinstance(self.elements[0], float):
             raise InputError("size can change only where the elements are variables, all alike: give the array anew")
         return self.elements[0].replace(size=size, **fields)
 
@@ -165,12 +175,13 @@ class VariableArray(Frozen):
 
     def _each(self, method: str, fields: dict[str, Any]) -> Any:
         if _with_units(fields):
-            return Unconverted(self, (method, fields))
+            return Unconverted(self, _call(method, fields))
         for index, element in enumerate(self.elements):
             if not hasattr(element, method):
                 raise InputError(f"element {index} is {element!r}, which has no {next(iter(fields))}: set it anew")
         each = zip(self.elements, _by_element(fields, self.size) or ())
-        return VariableArray(_made(getattr(element, method), index, one) for index, (element, one) in enumerate(each))
+        made = [_made(getattr(element, method), index, one) for index, (element, one) in enumerate(each)]
+        return _array(made, fields, self.elements)
 
     def to_dict(self) -> Any:
         """Return the elements' fields, as lists where they differ; or a list of elements that are of several kinds."""
@@ -213,31 +224,49 @@ def _gathered(elements: Sequence[Any]) -> dict[str, Any]:
     return {k: v[0] if v.count(v[0]) == len(v) else v for k, v in columns.items()} | {"size": len(elements)}
 
 
+class _Call(NamedTuple):
+    method: str
+    fields: dict[str, Any]
+    token: Hashable  # for any tests that it states, which stay the same under whatever name and unit it is made
+
+
+def _call(method: str, fields: dict[str, Any]) -> _Call:
+    return _Call(method, fields, new_token())
+
+
+def _singles(variable: Any) -> Sequence[Any]:
+    return variable.elements if isinstance(variable, VariableArray) else [variable]
+
+
 class Unconverted(Frozen):
     """A variable with units in its fields: what some calls of methods make of `origin`, a class or a variable."""
 
     _origin: Any
-    _calls: tuple[tuple[str, dict[str, Any]], ...]
+    _calls: tuple[_Call, ...]
 
-    def __init__(self, origin: Any, *calls: tuple[str, dict[str, Any]]) -> None:
+    def __init__(self, origin: Any, *calls: _Call) -> None:
         self._set(_origin=origin, _calls=calls)
 
     def in_unit(self, unit: str | None, prepared: Callable[[Any], Any]) -> Any:
         """Return the variable with plain numbers in its declared `unit`, into which `prepared` brings the origin."""
         made = self._origin if isinstance(self._origin, type) else prepared(self._origin)
-        for method, fields in self._calls:
+        for method, fields, token in self._calls:
+            earlier = tokens_of(_singles(made))
             made = getattr(made, method)(**converted_fields(fields, unit))
+            name_statements(_singles(made), earlier, token)
         return made
 
     def replace(self, **fields: Any) -> "Unconverted":
-        return Unconverted(self._origin, *self._calls, ("replace", fields))
+        return Unconverted(self._origin, *self._calls, _call("replace", fields))
 
     def truncated(self, lower: Field = None, upper: Field = None) -> "Unconverted":
-        return Unconverted(self._origin, *self._calls, ("truncated", {"lower": lower, "upper": upper}))
+        return Unconverted(self._origin, *self._calls, _call("truncated", {"lower": lower, "upper": upper}))
 
     def __getattr__(self, field: str) -> Any:
         raise AttributeError(f"a variable given with units has no {field} until a Problem declares its unit")
 
     def __repr__(self) -> str:
         origin = self._origin.__name__ if isinstance(self._origin, type) else repr(self._origin)
-        return ".".join([origin, *(_as_call(*call) for call in self._calls)]).replace(".__call__", "")
+        return ".".join([origin, *(_as_call(call.method, call.fields) for call in self._calls)]).replace(
+            ".__call__", ""
+        )

@@ -212,9 +212,20 @@ def test_the_probability_plot_draws_the_tolerance_limits():
 
 
 def test_variables_that_are_taken_to_share_their_tests_are_named():
-    def notes(second):
-        variables = {"a": rbdo.Normal(10, 1, samples=12), "b": rbdo.Normal(second, 1, samples=12)}
-        problem = rbdo.Problem(variables, limit_states={"g": lambda a, b: 4 + a - b}, pf=0.1, confidence=0.9)
-        return " ".join(rbdo.analyze(problem).warnings)
+    def analysed(a, b):
+        margin = {"g": lambda a, b: 4 + a - b}
+        return rbdo.analyze(rbdo.Problem({"a": a, "b": b}, limit_states=margin, pf=0.1, confidence=0.9))
 
-    assert "a and b have the same" in notes(10) and "the same" not in notes(10.1)
+    one = Normal(10, 1, samples=12)
+    assert says(analysed(one, one), "a and b are stated by one object", "state each by itself")
+    assert not says(analysed(one, Normal(10, 1, samples=12)), "one set of tests")
+
+
+def test_variables_stated_apart_with_equal_figures_are_tested_apart():
+    variables = {name: Normal(300, 25, samples=8) for name in "abcd"} | {"area": Design(10, 2000)}
+    margins = {"yield": lambda a, b, c, d, area: np.array([a, b, c, d]) * area - LOAD}
+    chain = rbdo.Problem(variables, minimize="area", limit_states=margins, system=True, pf=1e-3, confidence=0.9)
+    result = rbdo.optimize(chain)
+    links = [allowed(300, 25, 8, seed) for seed in range(4)]
+    pfs = sum(special.ndtr((LOAD / result.objective - means) / stds) for means, stds in links)
+    assert is_on_target(pfs, 1e-3) and result.verified and result.from_tests.total == 32

@@ -84,13 +84,13 @@ def notes_on(problem: Problem, found: FromTests, checked: bool) -> list[str]:
         for name, each in evidence_in(problem).items()
         if each.tests.fits_no_family
     ]
-    sharing: dict[Any, dict[str, None]] = {}
+    sharing: dict[int, dict[str, None]] = {}
     for name, evidence in evidence_in(problem).items():
-        if evidence.tests.origin is None:  # alike in their figures only
-            sharing.setdefault(evidence.tests, {})[whole_of(name)] = None
+        if evidence.tests.origin is None:  # no measurements show that they are the same
+            sharing.setdefault(evidence.tests.slot, {})[whole_of(name)] = None
     notes += [
-        f"{' and '.join(names)} have the same mean, deviation and samples, so they are taken to come from one set of "
-        "tests, and to be in error together. If each had its own, give the figures to digits that differ."
+        f"{' and '.join(names)} are stated by one object, so they are taken to come from one set of tests, and to be "
+        "in error together. If each had tests of its own, state each by itself, even with the same figures."
         for names in sharing.values()
         if len(names) > 1
     ]

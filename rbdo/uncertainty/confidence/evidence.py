@@ -1,7 +1,7 @@
 """What the tests behind a variable allow: for each family that they leave open, many distributions, equally likely."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from rbdo.uncertainty.confidence.shapes import Shape, between, shape_of
 from rbdo.uncertainty.distributions import DISTRIBUTIONS, Distribution, single_load_score
 from rbdo.uncertainty.distributions.shaped import Truncated
 from rbdo.uncertainty.fitting.fit import UNSTATED, USUAL, Origin
+from rbdo.uncertainty.provenance import source_of_tests
 
 _FEWEST_DRAWS = 2048  # spread evenly, these put a bound within 0.3% of its confidence
 _DRAWS_BEYOND = 50  # that a bound needs on its far side
@@ -28,6 +29,7 @@ class Tests(NamedTuple):
     fit: Distribution  # of a single value, uncut
     origin: Origin | None
     samples: int
+    slot: int  # their number among the problem's, which sets their draws apart from those of other tests
 
     @property
     def is_family_stated(self) -> bool:
@@ -62,9 +64,9 @@ class Family(NamedTuple):
 
 
 @lru_cache(maxsize=64)
-def _family(tests: Tests, name: str, slot: int, count: int) -> Family:
+def _family(tests: Tests, name: str, count: int) -> Family:
     shape, origin = shape_of(tests.families[name]), tests.origin
-    even = np.array([draws.evenly(count, 2 * slot), draws.evenly(count, 2 * slot + 1)])
+    even = np.array([draws.evenly(count, 2 * tests.slot), draws.evenly(count, 2 * tests.slot + 1)])
     if shape.from_zero:
         share = len(origin.tests.values) / origin.tests.pieces if origin else 1.0
         return Family(shape, *draws.by_mean_alone(share * tests.samples, even))
@@ -85,14 +87,13 @@ class Evidence:
     tests: Tests
     limits: tuple[float, float]  # where it is cut off
     repeats: float
-    slot: int  # the number of its tests among the problem's
     count: int  # of distributions in each family
     only: str | None = None  # a family to take as known
 
     @cached_property
     def families(self) -> dict[str, Family]:
         names = [self.only] if self.only else self.tests.families
-        return {name: _family(self.tests, name, self.slot, self.count) for name in names}
+        return {name: _family(self.tests, name, self.count) for name in names}
 
     @cached_property
     def known(self) -> dict[Any, Array]:
@@ -148,14 +149,15 @@ def evidence_of(variables: Mapping[str, Distribution], confidence: float) -> dic
             "more than on the tests: give a lower one, such as 0.9"
         )
     count = max(_FEWEST_DRAWS, round(_DRAWS_BEYOND / (1 - confidence)))
-    slots: dict[Tests, int] = {}
+    slots: dict[Hashable, int] = {}
     alike: dict[Evidence, Evidence] = {}
     found = {}
     for name, variable in variables.items():
         if variable.samples:
             uncut = variable.uncut if isinstance(variable, Truncated) else variable
             limits = (variable.lower, variable.upper) if isinstance(variable, Truncated) else (-math.inf, math.inf)
-            tests = Tests(uncut.replace(repeats=1), uncut._origin, variable.samples)
-            evidence = Evidence(tests, limits, variable.repeats, slots.setdefault(tests, len(slots)), count)
+            slot = slots.setdefault(source_of_tests(variable), len(slots))
+            tests = Tests(uncut.replace(repeats=1), uncut._origin, variable.samples, slot)
+            evidence = Evidence(tests, limits, variable.repeats, count)
             found[name] = alike.setdefault(evidence, evidence)
     return found

@@ -11,6 +11,7 @@ from rbdo.errors import InputError, finite, unknown, whole
 from rbdo.uncertainty.caching import cached_by_variables
 from rbdo.uncertainty.distributions.quadrature import NORMAL_GRID, four_moments
 from rbdo.uncertainty.distributions.spread import DEVIATIONS_IN_TOLERANCE, SPREADS, Spread, displaced_by, spread_from
+from rbdo.uncertainty.provenance import Provenance, new_token
 from rbdo.uncertainty.stated import Field, Stated
 
 DISTRIBUTIONS: dict[str, type["Distribution"]] = {}  # those stated by a mean and a deviation, by their names in files
@@ -42,6 +43,7 @@ class Distribution(Stated):
     samples: int | None
     _spread: Spread
     _origin: Any = None  # the measurements themselves
+    _provenance: Provenance | None = None  # the statement that gave its `samples`
     _source: Any = None  # the file that the measurements were in
     _shape: tuple[float, ...] = ()
     _transient = False  # whether it holds a user's object, so that no lasting cache may keep it
@@ -83,6 +85,7 @@ class Distribution(Stated):
             self._given["repeats"] = self.repeats
         if self.samples:
             self._given["samples"] = self.samples
+        self._set(_provenance=Provenance(new_token(), mean, self.std) if self.samples else None)
 
     @property
     def cov(self) -> float:
@@ -146,12 +149,17 @@ class Distribution(Stated):
         if self._origin and "dist" in fields:
             return self._origin.refitted(self, fields.pop("dist"))._replaced(fields)
         if (name := fields.pop("dist", self.name)) != self.name:
-            return self._as_other(name)._replaced(fields)
+            return self._with_same_tests(self._as_other(name))._replaced(fields)
         for field in fields:
             if field not in self.fields:
                 raise unknown(f"field of a {self.name} variable", field, self.fields)
-        copy = self._rebuilt(self._kept(fields) | fields)
+        copy = self._with_same_tests(self._rebuilt(self._kept(fields) | fields))
         return self._origin.carried(self, copy) if self._origin else copy
+
+    def _with_same_tests(self, variation: "Distribution") -> "Distribution":
+        if self._provenance and variation.samples:
+            variation._set(_provenance=self._provenance)
+        return variation
 
     def _kept(self, fields: dict[str, Any]) -> dict[str, Any]:
         """Return the given fields that still hold beside new `fields`."""

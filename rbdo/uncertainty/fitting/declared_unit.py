@@ -27,7 +27,8 @@ def in_declared_unit(variable: Distribution, declared: str | None, stated: str |
         noted._set(notes=tuple(dict.fromkeys((*variable.notes, note))))
         return noted
     scale, zero = conversion(source, declared)
-    new = replace(origin, tests=origin.tests.mapped(lambda ends: scale * ends + zero), unit=declared)
+    tests = origin.tests.mapped(lambda ends: scale * ends + zero)
+    new = replace(origin, tests=tests, unit=declared, as_read=origin.as_read or origin.tests)
     uncut = new.refitted(uncut, origin.dist)
     if isinstance(variable, Truncated):
         return Truncated(uncut, [scale * variable.lower + zero, scale * variable.upper + zero])

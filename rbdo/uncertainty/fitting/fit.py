@@ -14,6 +14,7 @@ from rbdo.uncertainty.distributions import DISTRIBUTIONS, Distribution, Exponent
 from rbdo.uncertainty.fitting.likelihood import likeliest
 from rbdo.uncertainty.fitting.measurements import Measurements
 from rbdo.uncertainty.fitting.quality import misfit_of, quality
+from rbdo.uncertainty.provenance import Provenance
 
 USUAL = ("normal", "lognormal", "gumbel", "weibull", "gamma")
 UNSTATED = ("moments", "best")
@@ -33,11 +34,12 @@ class Origin:
     dist: str  # as the user gave it
     notes: tuple[str, ...] = field(compare=False)  # on the data, whatever is fitted to them
     unit: str = field(default="", compare=False)  # as their file states it
+    as_read: Measurements | None = field(default=None, compare=False)  # the tests before a change of unit
 
     def refitted(self, variable: Distribution, dist: str) -> Distribution:
         """Return the family `dist` fitted to these tests, with the repeats and the samples given to `variable`."""
         other = fitted(self.tests, dist, self.notes, self.unit)
-        other._set(_source=variable._source)
+        other._set(_source=variable._source, _origin=replace(other._origin, as_read=self.as_read))
         return other.replace(**{key: variable._given[key] for key in ("repeats", "samples") if key in variable._given})
 
     def carried(self, old: Distribution, new: Distribution) -> Distribution:
@@ -48,8 +50,10 @@ class Origin:
         if not (math.isclose(new.mean, old.mean) and math.isclose(new.std, old.std)):
             tests = self.tests.mapped(lambda ends: new.mean + (ends - old.mean) * (new.std / old.std))
             if _least(tests) <= 0 and _is_positive(self.dist):  # only their number can stay
-                return new.replace(samples=new.samples or old.samples)
-            origin = replace(self, tests=tests, notes=tuple(dict.fromkeys((*self.notes, _CHANGED))))
+                counted = new.replace(samples=new.samples or old.samples)
+                counted._set(_provenance=Provenance(tests, new.mean, new.std))
+                return counted
+            origin = replace(self, tests=tests, as_read=None, notes=tuple(dict.fromkeys((*self.notes, _CHANGED))))
             notes = tuple(dict.fromkeys((*notes, _CHANGED)))
         new._set(
             fit=old.fit, notes=notes, _source=old._source, _origin=origin, samples=new.samples or self.tests.pieces
