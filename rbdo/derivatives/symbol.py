@@ -1,6 +1,8 @@
 """Symbols: stand-ins for numbers that write down the arithmetic done to them.
 
-Equal sub-expressions become the same object, so a formula that is recorded again is recognised at once.
+Equal sub-expressions become the same object, so a formula that is recorded again is recognised at once. Steps of plain
+arithmetic are remembered for the whole process. A `transient` step, which may hold a user's function or data, is
+remembered only while something else holds it.
 """
 
 import functools
@@ -8,6 +10,7 @@ import itertools
 import math
 import operator
 import threading
+import weakref
 import zlib
 from collections.abc import Callable, Collection, Iterable
 from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias, cast
@@ -24,7 +27,9 @@ NO_BRANCHES = "a Python `if` on a variable"
 _MOST_REMEMBERED = 1_000_000
 _ELEMENTS = -1  # where a block keeps its elements, among its partials
 _built: dict[tuple[Any, ...], Any] = {}
+_built_transient: weakref.WeakValueDictionary[tuple[Any, ...], "Symbol"] = weakref.WeakValueDictionary()
 _inputs: dict[str, "Symbol"] = {}
+_OF_FLOATS = ("is_integer", "as_integer_ratio", "hex")
 _input_bits = itertools.count()
 _OPERATION_RANKS = {name: rank for rank, name in enumerate(OPERATIONS)}
 
@@ -36,6 +41,8 @@ class Unrecordable(TypeError):
 class _Recorder(threading.local):
     decide: Callable[["Symbol"], bool] | None = None  # answers a Python `if` while a function is being recorded
     refusal: str | None = None  # kept apart from the exception, which the user's function might swallow
+    running = False  # whether a function is being run on Symbols
+    texts = 0  # how often such a function has turned one into text
     stands_in = False  # whether the user's code gets stand-ins for NumPy's functions
 
 
@@ -45,6 +52,18 @@ recorder = _Recorder()
 def refuse(cause: str) -> NoReturn:
     recorder.refusal = cause
     raise Unrecordable(cause)
+
+
+class _UnknownText(str):
+    """Stands for the digits of a variable, which a function may print but not go by."""
+
+    def __hash__(self) -> NoReturn:
+        refuse("a variable is turned into text, which is looked up")
+
+    def __eq__(self, other: object) -> NoReturn:
+        refuse("a variable is turned into text, which is compared")
+
+    __ne__ = __eq__
 
 
 class External:
@@ -57,6 +76,7 @@ class External:
     costly = False  # whether to avoid every call that is not needed
     first_order_only = False  # whether its higher derivatives are too dear or too rough to ask for
     held: Collection[int] = ()  # the arguments that must not be moved, whose partial derivatives count as 0
+    transient = True  # whether it may hold a user's function or much data, so that no lasting cache may keep it
 
     def evaluate(self, *args: Value) -> Value:
         raise NotImplementedError
@@ -75,17 +95,18 @@ class External:
 class Symbol:
     """One step of a recording: `op` applied to `args`, which are Symbols or floats, or a `Block`'s operands."""
 
-    __slots__ = ("args", "op", "partials", "rank", "support", "token")
-    __hash__ = None  # type: ignore[assignment]  # a lookup table keyed by value must fail, not miss silently
+    __slots__ = ("__weakref__", "args", "op", "partials", "rank", "support", "token", "transient")
     __array_priority__ = 1000.0
     shape = ()
     ndim = 0
+    imag = 0.0
 
-    def __init__(self, op: Any, args: tuple[Any, ...], support: int, rank: int) -> None:
+    def __init__(self, op: Any, args: tuple[Any, ...], support: int, rank: int, transient: bool = False) -> None:
         self.op = op
         self.args = args
         self.support = support  # one bit for each input that this step depends on
         self.rank = rank  # orders the operands of + and *, the same way in every process
+        self.transient = transient  # its operation is, or that of a step behind it
         self.token = object()
         self.partials: dict[int, Value] = {}
 
@@ -100,7 +121,19 @@ class Symbol:
             "into an array that np.zeros or np.array has not just made"
         )
 
-    __int__ = __index__ = __round__ = __float__
+    __int__ = __index__ = __round__ = __trunc__ = __float__
+
+    def __hash__(self) -> NoReturn:
+        refuse("a variable is looked up, as in a dict, a set or a cache")
+
+    def __repr__(self) -> str:
+        if not recorder.running:
+            return object.__repr__(self)
+        recorder.texts += 1
+        return _UnknownText("<variable>")
+
+    def __format__(self, specification: str) -> str:
+        return repr(self)
 
     if TYPE_CHECKING:  # the operators are attached below
         __add__ = __radd__ = __sub__ = __mul__ = __rmul__ = __truediv__ = __abs__ = __neg__ = __invert__ = cast(
@@ -111,6 +144,7 @@ class Symbol:
         return self
 
     __copy__ = __deepcopy__ = copy = item = __pos__
+    real = property(__pos__)
 
     def __array_ufunc__(self, ufunc: Any, method: str, *args: Any, **kwargs: Any) -> Value:
         if method != "__call__" or kwargs:
@@ -131,6 +165,8 @@ class Symbol:
         # NumPy applies sqrt and its kin to an array of objects by calling a method of that name.
         if name in OPERATIONS or name in _REWRITES:
             return lambda *others: elementwise(name, self, *others)
+        if name in _OF_FLOATS:  # the function may take the error for an answer, which no number would give
+            recorder.refusal = f"a variable is asked for {name}"
         raise AttributeError(f"a variable has no attribute '{name}'")
 
 
@@ -149,10 +185,23 @@ def elements(vector: Value) -> Any:
     """Return the elements of a block's step, or of a tuple of numbers, as a flat array that must not be changed."""
     if type(vector) is tuple:
         return np.array(vector, dtype=object)
+    kept = _kept_elements(vector)
+    return np.fromiter(kept, object, len(kept)) if vector.transient else kept
+
+
+def _element(vector: Value, index: float) -> Value:
+    return (vector if type(vector) is tuple else _kept_elements(vector))[int(index)]
+
+
+def _kept_elements(vector: Symbol) -> Any:
     if _ELEMENTS not in vector.partials:
         support, rank, size = vector.support, vector.rank, vector.op.size
-        made = (Symbol("element", (vector, float(index)), support, hash((rank, index))) for index in range(size))
-        vector.partials[_ELEMENTS] = np.fromiter(made, object, size)
+        made = (
+            Symbol("element", (vector, float(index)), support, hash((rank, index)), vector.transient)
+            for index in range(size)
+        )
+        # The elements refer back to their vector, and Python cannot free a cycle that runs through a NumPy array.
+        vector.partials[_ELEMENTS] = tuple(made) if vector.transient else np.fromiter(made, object, size)
     return vector.partials[_ELEMENTS]
 
 
@@ -175,6 +224,13 @@ def support_of(values: Iterable[Value]) -> int:
         if type(value) is Symbol:
             support |= value.support
     return support
+
+
+def any_transient(values: Iterable[Value]) -> bool:
+    for value in values:  # noqa: SIM110, as a plain loop is quicker
+        if type(value) is Symbol and value.transient:
+            return True
+    return False
 
 
 def is_test(value: Value) -> bool:
@@ -206,10 +262,27 @@ def apply(op: Any, *args: Value) -> Value:
     signature = (op, *map(key, operands))
     found = _built.get(signature)
     if found is None:
+        if _is_transient(op, operands):
+            return _transient_step(op, operands)
         if len(_built) > _MOST_REMEMBERED:
             _built.clear()  # forgetting costs only some sharing
         found = _built[signature] = _build(op, operands)
     return found
+
+
+def _is_transient(op: Any, args: tuple[Value, ...]) -> bool:
+    return (type(op) is not str and op.transient) or any_transient(args)
+
+
+def _transient_step(op: Any, args: tuple[Value, ...]) -> Value:
+    # The table holds the operation weakly too, so that it is freed together with its step.
+    signature = (op if type(op) is str else weakref.ref(op), *map(key, args))
+    step = _built_transient.get(signature)
+    if step is None:
+        step = _build(op, args)
+        if any_transient([step]):
+            _built_transient[signature] = step
+    return step
 
 
 def _build(op: Any, args: tuple[Value, ...]) -> Value:
@@ -228,7 +301,8 @@ def _build(op: Any, args: tuple[Value, ...]) -> Value:
     if simpler is not None:
         return simpler
     ranks = [arg.rank if type(arg) is Symbol else arg if arg == arg else 0 for arg in args]
-    return Symbol(op, args, support_of(args), hash((_OPERATION_RANKS.get(op, -1), *ranks)))
+    rank = hash((_OPERATION_RANKS.get(op, -1), *ranks))
+    return Symbol(op, args, support_of(args), rank, _is_transient(op, args))
 
 
 def _where(test: Value, a: Value, b: Value) -> Value:
@@ -240,7 +314,7 @@ def _where(test: Value, a: Value, b: Value) -> Value:
 _SIMPLIFIERS: dict[Any, Callable[..., Value]] = {
     **ARITHMETIC,
     "where": _where,
-    "element": lambda vector, index: elements(vector)[int(index)],
+    "element": _element,
 }
 _REWRITES: dict[str, Callable[..., Value]] = {
     "absolute": lambda x: apply("maximum", x, -x),
