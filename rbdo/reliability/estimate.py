@@ -9,6 +9,7 @@ from scipy import special
 
 from rbdo.derivatives.replay import Array
 from rbdo.frozen import FrozenDict
+from rbdo.reliability.diagnostics import Diagnostics
 
 FARTHEST = 37.0  # the largest index whose probability a float can hold
 HORIZON = 4.5  # a failure this much further out than another, in quadrature, adds under 1e-4 of its probability
@@ -69,6 +70,11 @@ class Outcome(NamedTuple):
     correlation: list[list[float]] | None = None  # between the modes
     bounds: tuple[float, float] | None = None  # on the system's pf
     failures: Mapping[str, Failures] = FrozenDict()  # by limit state and for "system", where variables rest on tests
+    undefined: Mapping[str, float] = FrozenDict()  # by limit state, the share of its sampled failures that were NaN
+    diagnostics: Diagnostics = Diagnostics()
+
+    def with_diagnostics(self, more: Diagnostics) -> "Outcome":
+        return self._replace(diagnostics=self.diagnostics | more)
 
 
 def tail(beta: float) -> float:

@@ -47,11 +47,33 @@ class Policy:
     # Sampling
     tolerance: float = 0.03  # of `auto`, unless the user gives one: the interval's half-width over pf
     design_tolerance: float = 0.03  # the same in an optimisation
-    budget_share: float = 1.0  # of the default budget of samples
+    budget: float = 1e7  # evaluations in one simulation, unless the user gives one: some seconds
+    check_budget: int = 2_000_000  # the same, to check an analysis by a named method
     floor_share: float = 0.3  # of a target: a pf below this need not be known to the full tolerance
     floor_slack: float = 0.0  # and its interval may take up this share more of its distance below that
+    least_level_share: float = 0.0  # of the likeliest pf: below it the same holds without a target
     block_size: int | None = None  # samples between two looks at the interval; None for as many as fit the cache
     threads: bool = True  # NumPy lets go of the interpreter, so threads can share the samples
+    cheap_draws: float = 2e7  # random numbers: where Monte Carlo needs no more, `auto` takes it
+    n_first_samples: int = 2048  # of importance sampling, for each proposal
+    subsets_take_over: bool = True  # where importance sampling does not converge
+    trusts_wide_intervals: bool = True  # one that stopped short of its tolerance still rests on enough samples
+
+    # Planning where to sample
+    least_budget_to_probe: int = 4000  # for each limit state: with less, a survey would leave too few samples
+    n_adapted_before_lines: float = math.inf  # with more limit states that matter, the flat ones are sampled by lines
+    most_adapted: int | None = None  # limit states and cut sets, each of which takes some 20,000 runs
+    most_subset_runs: int = 6  # behind one adapted mixture
+    level_size: int = 1000  # samples in each level of a subset run
+    round_size: int = 2000  # and in each round of the cross-entropy method
+    n_first_lines: int = 48  # for each plane: they tell how rough the surface is
+
+    # The searches without gradients
+    n_random_probes: int = 8192
+    plain_work: float = 2e9  # for plain samples, within the budget
+    n_subset_samples: float = math.inf  # for the limit states whose proposals did not rest on subset simulation
+    n_subset_samples_without_plain: float = math.inf  # the same where plain samples cannot be afforded
+    warns_of_skipped_samples: bool = False  # or else only `result.checks` tells of them
 
     # Sensitivities
     n_sensitivity_samples: float = 5e5  # about 1% of the effects; with none, they come from the design points
@@ -96,13 +118,17 @@ class Policy:
     n_design_bisections: int = 12  # toward a lighter design, to 0.02% of the way
 
 
+WORK_OF_A_DRAW = 10  # of one random number
 WHOLE_WINDOW = (0.85, 1.0)  # where a round of correction costs seconds, or sizes cannot be tuned
 
 # A function that is called itself, as it cannot be recorded.
 _UNRECORDED: dict[str, Any] = {
     "free_design_gradients": False,
     "n_probes": 512,
-    "budget_share": 1 / 50,
+    "check_budget": 100_000,
+    "n_search_starts": 64,
+    "n_random_probes": 4096,
+    "cheap_draws": 0,
     "threads": False,
     "n_sensitivity_samples": 2e4,
     "precision": 1e-7,
@@ -124,6 +150,10 @@ _SLOW_SAMPLES: dict[str, Any] = {
     "most_listed_values": 2,
     "most_listed_combinations": 16,
     "n_listed_value_steps": 4,
+    "cheap_draws": 0,
+    "n_first_samples": 16,
+    "plain_work": 1e10,
+    "least_budget_to_probe": 0,
     "most_differenced_solves": 0,
     "gradient_at_each_sample": False,
 }
@@ -135,6 +165,9 @@ _MANY_LIMIT_STATES: dict[str, Any] = {
     "most_exact_curvatures": 0,
     "floor_share": 0.8,  # among hundreds of limit states, most lie between this and the default
     "floor_slack": 0.2,
+    "least_level_share": 0.8,
+    "subsets_take_over": False,
+    "n_first_lines": 16,
 }
 
 # A run of an optimisation's rows costs more than a step of its solver.
@@ -182,7 +215,22 @@ _BLACK_BOX: dict[str, Any] = {
     "n_walk_trials": 8,
     "tolerance": 0.08,  # about 500 calls for a flat limit state, and 2,500 for a curved one
     "design_tolerance": 0.08,
+    "check_budget": 0,
+    "budget": 2e5,
     "block_size": 100,
+    "subsets_take_over": False,
+    "trusts_wide_intervals": False,
+    "n_search_starts": 24,
+    "n_adapted_before_lines": 0,
+    "most_adapted": None,
+    "most_subset_runs": 1,
+    "level_size": 200,
+    "round_size": 400,
+    "n_random_probes": 2048,
+    "plain_work": math.inf,
+    "n_subset_samples": 0,
+    "n_subset_samples_without_plain": math.inf,
+    "warns_of_skipped_samples": True,  # its user has set the budget, and can raise it
     "n_sensitivity_samples": 0,
     "sensitivities_by_faces": False,
     "sora_gap": 1e-3,
@@ -196,6 +244,14 @@ _VERY_SLOW_WORK, _VERY_SLOW_TOLERANCE = (
     3e5,
     0.07,
 )  # for such a sample 3% takes minutes; 7% still verifies all the window
+_BUDGET_WORK = 3e10  # half a minute
+_UNRECORDED_COST = 50  # of a Python call for each sample, over a recorded formula
+_USUAL_VARIABLES = 5  # with more, drawing the random numbers takes most of the time
+_WORK_OF_A_CHAIN_STEP = 1000  # for each sample, of the Python about a Markov chain's small batches
+_SAMPLES_TO_ADAPT = 20_000
+_SLIGHT_WORK = 1e8  # a tenth of a second
+_ADAPTING_WORK, _LEAST_ADAPTED = 5e9, 12
+_LEAST_RANDOM_PROBES = 256
 _SURVEY_WORK = 5e8  # for the probes of many limit states, and as much again to follow them up
 _SHARED_PROBES = (64, 512)
 _SLOW_RUN_WORK = 5e5  # of an optimisation's rows
@@ -228,6 +284,7 @@ def _policy(model: Model) -> Policy:
     slow_solves = black_box or _work_of_the_rows(model) >= _SLOW_RUN_WORK
 
     changes = _search_of_the_design_space(model, slow_solves)
+    changes["budget"] = _budget(model)
     changes["n_sensitivity_samples"] = _sensitivity_samples(model)
     if model.opaque:
         changes |= _UNRECORDED
@@ -236,7 +293,7 @@ def _policy(model: Model) -> Policy:
     if model.work > _VERY_SLOW_WORK:
         changes["design_tolerance"] = _VERY_SLOW_TOLERANCE
     if slow_samples:
-        changes |= _SLOW_SAMPLES
+        changes |= _SLOW_SAMPLES | _sampling_if_slow(model)
     if slow_samples and model.first_order_only:
         changes["n_sensitivity_samples"] = 0
     if slow_samples and n_limit_states > 1 and not black_box:
@@ -265,6 +322,28 @@ def for_slow_solves(policy: Policy, model: Model) -> Policy:
 def for_costly_solves(policy: Policy) -> Policy:
     """Return `policy` for rows that get one short solve."""
     return replace(policy, **_COSTLY_SOLVES)
+
+
+def _budget(model: Model) -> float:
+    if model.opaque:
+        budget = Policy.budget / _UNRECORDED_COST
+    else:
+        budget = Policy.budget * _USUAL_VARIABLES / max(len(model.sampled), _USUAL_VARIABLES)
+    return min(budget, _BUDGET_WORK / max(model.work, 1))
+
+
+def _sampling_if_slow(model: Model) -> dict[str, Any]:
+    """Return the counts that follow from the cost of a sample, with its random numbers and its turn in a chain."""
+    sample_work = model.work + WORK_OF_A_DRAW * len(model.sampled)
+    chain_work = sample_work + _WORK_OF_A_CHAIN_STEP
+    adaptation_work = _SAMPLES_TO_ADAPT * chain_work
+    return {
+        "n_adapted_before_lines": _SLIGHT_WORK // adaptation_work,
+        "most_adapted": max(int(_ADAPTING_WORK / adaptation_work), _LEAST_ADAPTED),
+        "n_random_probes": int(min(max(_SLIGHT_WORK / sample_work, _LEAST_RANDOM_PROBES), Policy.n_random_probes)),
+        "n_subset_samples": _SLIGHT_WORK / (4 * chain_work),
+        "n_subset_samples_without_plain": 2 * _SLIGHT_WORK / chain_work,
+    }
 
 
 def _survey_of_many(model: Model) -> dict[str, Any]:

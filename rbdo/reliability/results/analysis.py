@@ -11,6 +11,9 @@ from rbdo.model.description import describe
 from rbdo.model.problem import Problem
 from rbdo.reliability.confidence.from_tests import FromTests
 from rbdo.reliability.costly_records import Crashes, SurrogateRecord
+from rbdo.reliability.diagnostics import (
+    Check,
+)
 from rbdo.reliability.estimate import Estimate, index
 from rbdo.reliability.results.listing import MOST_LISTED, beta_cell, governing, pf_cell, unit_of, value_rows
 from rbdo.reliability.results.sensitivity import Sensitivity
@@ -37,8 +40,11 @@ class Analysis(Shown):
         limit_states: each one's `Estimate`; an array's elements are named `yield[0]`, `yield[1]` and so on.
         targets: the pf that each limit state, and the "system", must meet.
         check: the simulated `Estimate` of the system, or None where unchecked.
-        verified: whether each checked interval ends at or below 1.1 times the target pf; None where unchecked.
+        verified: whether each simulated interval ends at or below 1.1 times its target pf, and none of the `checks`
+            failed; None where the design was not simulated or has no target.
             With a `confidence`, that is said of the bound on pf at that confidence; `pf` stays that of the fit.
+        checks: each check behind `verified` and `status`, with its `name`, its `outcome` ("passed", "failed" or
+            "skipped") and a sentence of `detail`.
         pf_range, from_tests: where variables come from tests, the 5% and 95% points of pf that those allow, and more.
         more_tests: in an optimum at a confidence, by variable: the objective if twice as many tests said the same.
         sensitivity: a `Sensitivity`, where it was asked for.
@@ -69,6 +75,7 @@ class Analysis(Shown):
     targets: Mapping[str, float] = field(default_factory=FrozenDict)
     check: Estimate | None
     verified: bool | None
+    checks: tuple[Check, ...] = ()
     pf_range: tuple[float, float] | None = None
     from_tests: FromTests | None = None
     more_tests: Mapping[str, float] | None = None
