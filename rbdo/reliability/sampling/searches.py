@@ -1,0 +1,186 @@
+"""The searches for failure that need no gradient, and so share no assumption with design points, lines or bounds.
+
+- Plain samples. A region that holds the whole target pf shows five times in 5 / pf of them, wherever it lies and
+  whatever its shape, and so is missed less than once in a hundred runs.
+- Wide probes, which meet a large region however small its probability is.
+- Subset simulation, which follows a margin downhill, for the limit states whose proposals did not rest on it.
+
+Each takes what the budget and the policy allow, and says so where that is less than it needs.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rbdo import progress
+from rbdo.derivatives.replay import Array
+from rbdo.reliability.design_points.probes import random_probes
+from rbdo.reliability.diagnostics import (
+    CROSS_CHECK,
+    PLAIN_SAMPLES,
+    WITHOUT_GRADIENTS,
+    Diagnostics,
+    failed,
+    passed,
+    skipped,
+)
+from rbdo.reliability.estimate import index
+from rbdo.reliability.sampling.effort import block_size, fails
+from rbdo.reliability.sampling.proposals.adaptive import subset_run
+from rbdo.reliability.sampling.proposals.plan import Plan
+from rbdo.reliability.sampling.subset import Run
+from rbdo.reliability.space import Space
+from rbdo.reliability.systems.structure import Cut, by_cut, listed
+
+_EXPECTED = 5  # failures among the plain samples, at the target pf
+_LEAST_PROBES = 64  # a plane at their index is then missed once in 200 runs
+_PROBES_PER_PLAIN_SAMPLE = 0.1  # where those are taken, probes only add the regions that hold part of the target
+_PROBE_SHARE, _SUBSET_SHARE = 0.25, 0.5  # of the budget that is left
+_FARTHEST_PROBED = 8.0  # an index: a limit state may have no meaning much further out
+_BELOW_LEVEL = 1e-3  # of the pf that matters: a subset run gives up there
+_MOST_KEPT = 512  # failing probes of one cut set
+
+
+class SeenFailures(NamedTuple):
+    """Points at which a cut set has been seen to fail."""
+
+    cut: Cut
+    points: Array  # as columns
+    probability: float  # that each stands for, if they are a fair sample; 0 for probes
+
+
+def of_subset_runs(cut: Cut, runs: Sequence[Run]) -> list[SeenFailures]:
+    return [SeenFailures(cut, run.failures, run.pf / (len(runs) * run.failures.shape[1])) for run in runs if run.pf]
+
+
+class Searches:
+    """The searches at one design, which may spend `budget` evaluations. `level` is the pf at which a failure matters.
+
+    After `run`, `seen` holds their failures and `diagnostics` their checks.
+    """
+
+    def __init__(self, space: Space, plan: Plan, level: float, budget: float, rng: np.random.Generator) -> None:
+        self.space, self.plan, self.level, self.rng = space, plan, level, rng
+        self.end = space.model.evaluations + budget
+        self.cuts = list(plan.proposals)
+        self.seen: list[SeenFailures] = []
+        self.diagnostics = Diagnostics()
+
+    def run(self) -> None:
+        n_plain = self._n_plain_wanted()
+        affordable = 0 < n_plain <= self._n_plain_affordable() - _LEAST_PROBES
+        n_probes, nearness = self._probe(n_plain if affordable else 0)
+        if affordable:
+            self._sample_plainly(n_plain)
+        else:
+            self._skip_plain_samples(n_plain)
+        unchecked = self._cross_check(nearness, in_place_of_plain=not affordable)
+        self.diagnostics = self._without_gradients(n_probes, n_plain * affordable, unchecked) | self.diagnostics
+
+    @property
+    def _left(self) -> float:
+        return max(min(self.end - self.space.model.evaluations, self.space.model.calls_left), 0)
+
+    @property
+    def _most_plain_samples(self) -> float:
+        return self.space.policy.plain_work / self.space.graphs.sample_work
+
+    def _n_plain_wanted(self) -> int:
+        targets = [target.pf for target in self.space.requirements.values()]
+        return math.ceil(_EXPECTED / min(targets)) if targets else 0
+
+    def _n_plain_affordable(self) -> float:
+        return min(self._left, self._most_plain_samples)
+
+    def _blocks(self, count: int) -> list[int]:
+        size = block_size(self.space)
+        return [min(size, count - start) for start in range(0, count, size)]
+
+    def _keep(self, failures: dict[Cut, list[Array]], points: Array, margins: Array) -> None:
+        (columns,) = np.nonzero(fails(margins.min(axis=0)))
+        points, failing = points[:, columns], fails(by_cut(self.cuts, margins[:, columns]))
+        for row in np.flatnonzero(failing.any(axis=1)).tolist():
+            failures.setdefault(self.cuts[row], []).append(points[:, failing[row]])
+
+    def _probe(self, n_plain: int) -> tuple[int, dict[Cut, float]]:
+        """Return the number of probes taken, and how near they came to failing each cut set, from 0 to 1 or more."""
+        space = self.space
+        wanted = max(_PROBES_PER_PLAIN_SAMPLE * n_plain, _LEAST_PROBES) if n_plain else math.inf
+        spare = self._left - n_plain
+        count = int(min(wanted, space.policy.n_random_probes, max(_PROBE_SHARE * spare, min(spare, _LEAST_PROBES))))
+        if not count:
+            return 0, dict.fromkeys(self.cuts, 0.0)
+        probes = random_probes(space.size, count, min(index(self.level), _FARTHEST_PROBED), self.rng)
+        margins = space.all_values(probes)
+        failures: dict[Cut, list[Array]] = {}
+        self._keep(failures, probes, margins)
+        self.seen += [SeenFailures(cut, points[:, :_MOST_KEPT], 0.0) for cut, (points,) in failures.items()]
+        of_cuts = np.nan_to_num(by_cut(self.cuts, margins))
+        with np.errstate(all="ignore"):
+            nearness = np.nan_to_num(1 - of_cuts.min(axis=1) / np.median(of_cuts[:, :_LEAST_PROBES], axis=1))
+        return count, dict(zip(self.cuts, nearness.tolist()))
+
+    def _sample_plainly(self, count: int) -> None:
+        failures: dict[Cut, list[Array]] = {}
+        for number, size in enumerate(blocks := self._blocks(count)):
+            progress.say(f"plain samples: {number * blocks[0]:,} of {count:,}")
+            points = self.rng.standard_normal((self.space.size, size))
+            self._keep(failures, points, self.space.all_values(points))
+        self.seen += [SeenFailures(cut, np.hstack(parts), 1 / count) for cut, parts in failures.items()]
+        detail = f"{count:,} plain samples were taken, which show any region that holds the target pf 99 times in 100."
+        self.diagnostics |= passed(PLAIN_SAMPLES, detail)
+
+    def _skip_plain_samples(self, wanted: int) -> None:
+        if not wanted:
+            cost = math.ceil(_EXPECTED / self.level)
+            detail = f"No target is set. To show that no other region holds as much pf takes {cost:.3g} plain samples."
+            self.diagnostics |= skipped(PLAIN_SAMPLES, detail)
+            return
+        limit = "the budget left" if self._left <= self._most_plain_samples else "some seconds allow"
+        detail = (
+            f"A small failure region to which nothing points is not ruled out. To show that none holds the target pf "
+            f"takes {wanted:,} plain samples, but {limit} {int(self._n_plain_affordable()):,}."
+        )
+        self.diagnostics |= skipped(PLAIN_SAMPLES, detail, warn=self.space.policy.warns_of_skipped_samples)
+
+    def _cross_check(self, nearness: dict[Cut, float], in_place_of_plain: bool) -> list[Cut]:
+        """Run subset simulation on the cut sets that have had none, nearest to failing first. Return those left out."""
+        policy = self.space.policy
+        waiting = [cut for cut, proposal in self.plan.proposals.items() if not proposal.runs]
+        waiting.sort(key=lambda cut: -nearness[cut])
+        rarest = _BELOW_LEVEL * self.level
+        cost = policy.level_size * (1 + math.ceil(-math.log10(rarest)))
+        allowed = policy.n_subset_samples_without_plain if in_place_of_plain else policy.n_subset_samples
+        count = int(min(allowed, _SUBSET_SHARE * self._left) / cost)
+        for cut in waiting[:count]:
+            progress.say(f"subset simulation of {self.space.modes[cut[0]]}")
+            run = subset_run(self.space, cut, self.rng, policy.level_size, rarest, cost)
+            self.seen += of_subset_runs(cut, [run])
+        if unchecked := waiting[count:]:
+            names = list(dict.fromkeys(self.space.modes[mode] for cut in unchecked for mode in cut))
+            detail = (
+                f"Subset simulation was not run for {listed(names)}. "
+                f"That would take up to {cost * len(unchecked):,} evaluations more."
+            )
+            self.diagnostics |= skipped(CROSS_CHECK, detail)
+        else:
+            self.diagnostics |= passed(CROSS_CHECK, "Subset simulation, run on every limit state, found no more.")
+        return unchecked
+
+    def _without_gradients(self, n_probes: int, n_plain: int, unchecked: list[Cut]) -> Diagnostics:
+        done = []
+        if n_probes >= _LEAST_PROBES:
+            done.append(f"{n_probes:,} wide probes")
+        if n_plain:
+            done.append(f"{n_plain:,} plain samples")
+        if not unchecked:
+            done.append("subset simulation")
+        if done:
+            return passed(WITHOUT_GRADIENTS, f"Every limit state was searched by {' and '.join(done)}.")
+        detail = (
+            f"The budget left no room to look for failures that no gradient leads to, which takes {_LEAST_PROBES} "
+            "evaluations more at the least. Raise it."
+        )
+        return failed(WITHOUT_GRADIENTS, detail, warn=bool(self.space.requirements))
