@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from rbdo.derivatives.replay import Array
 
@@ -76,6 +76,12 @@ class Mixture:
         ]
         return self.blended(Mixture(wide), _DEFENSIVE_SHARE)
 
+    def lifted(self, rows: Array) -> "Mixture":
+        """Return this mixture in a larger space, of whose variables it has those that are true in `rows`."""
+        if rows.all():
+            return self
+        return Mixture([_lifted(component, rows) for component in self.components])
+
     def sample(self, rng: np.random.Generator, count: int) -> Array:
         points = rng.standard_normal((len(self.components[0].mean), count))
         ends = np.cumsum(rng.multinomial(count, [each.weight for each in self.components]))
@@ -135,6 +141,17 @@ class Mixture:
         ends = np.cumsum([0, *(len(each.widths) for each in self.components)])
         centres = np.concatenate([each.axes @ each.mean for each in shaped])
         return np.vstack([c.axes for c in shaped]), centres, sparse.csr_array((factors, np.arange(len(factors)), ends))
+
+
+def _lifted(component: Component, rows: Array) -> Component:
+    size = len(component.mean)
+    axes, widths = component.axes.reshape(-1, size), component.widths
+    if component.base != 1:  # the other variables keep a deviation of 1, so every direction here becomes an axis
+        rest = linalg.null_space(axes).T if len(axes) else np.eye(size)
+        axes, widths = np.vstack([axes, rest]), np.r_[widths, np.full(len(rest), component.base)]
+    mean, whole_axes = np.zeros(len(rows)), np.zeros((len(axes), len(rows)))
+    mean[rows], whole_axes[:, rows] = component.mean, axes
+    return Component(component.weight, mean, 1.0, whole_axes, widths)
 
 
 def _fitted(old: Component, points: Array, weights: Array, worth: float) -> Component:

@@ -6,7 +6,7 @@ design point. The mixture must account for both, and is then refined on its own 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,20 +15,23 @@ import numpy as np
 from rbdo.derivatives.replay import Array
 from rbdo.reliability.design_points.surveys import Survey
 from rbdo.reliability.estimate import FARTHEST, tail
-from rbdo.reliability.sampling.effort import Margin, fails
+from rbdo.reliability.sampling.effort import Margin, fails, margin_of_cut
 from rbdo.reliability.sampling.mixture import Mixture, all_round, clustered
 from rbdo.reliability.sampling.subset import Run, descend
+from rbdo.reliability.space import Space
+from rbdo.reliability.systems.structure import Cut
 
 COMMON = 0.1  # failures at least this common need no help to be seen
-_LEAST_TO_ADAPT = 10_000  # a smaller budget would leave too little to sample with
-_LEVEL_SIZE, _FEW_VARIABLES = 1000, 10  # of a subset run; twice that with more variables, whose fit needs more failures
+_LEAST_LEVELS = 10  # a budget of fewer would leave too little to sample with
+_FEW_VARIABLES = 10  # with more, a subset run has twice the samples, as its fit needs more failures
 _USUAL_LEVELS = 5  # of a subset run, for sharing out the budget, of which those runs get half
+_LEAST_LEVEL_SIZE = 50  # five chains
 _RUNS_TO_FIT = 4  # two to fit each kind of mixture to, and two to judge it by
 _CHAIN_WORTH = 0.2  # independent samples for each state of a Markov chain
 _CLUSTERS = (1, 2, 4, 8)
 _FOR_SIMPLICITY = 1.15  # a richer kind of mixture must do this much better, as its cost is judged with noise
 _MOST_REFINEMENTS = 6
-_REFINING_SIZE, _REFINING_EACH = 2000, 100  # samples in a round: at least, and for each variable
+_VARIABLES_IN_A_ROUND = 20  # with more, a round of refinement grows in proportion
 _REFINING_SHARE = 1 / 15  # of the budget in a round, so that all rounds take under half
 _LEAST_FAILURES = 5  # to refit to
 _WORSENED = 1.5  # a cost that has risen by this factor is more than noise
@@ -37,45 +40,102 @@ _BEYOND_PLAIN = 1e-7  # a bound that plain sampling could not improve
 
 
 class Proposal(NamedTuple):
-    mixture: Mixture | None  # None where no failure was found
-    found: Survey
+    """Where to sample one limit state or cut set, and what was learnt on the way."""
+
+    mixture: Mixture | None  # None where no failure was found, or none that counts
+    surveyed: Survey
     runs: list[Run]
-    bound: float  # on pf, where no failure was found
+    bound: float  # on pf, where there is no mixture
+    is_far: bool = False  # the bound follows from the distance of its nearest failure
+
+
+class Allowance(NamedTuple):
+    """What the adaptation of one mixture may spend."""
+
+    budget: float  # evaluations in all
+    rarest: float  # the pf at which a subset run gives up
+    runs: int  # of subset simulation, at the least
+    level_size: int  # samples in each level of those
+    round_size: int  # and in each round of the cross-entropy method
+
+    @property
+    def is_enough(self) -> bool:
+        return self.budget >= _LEAST_LEVELS * self.level_size
+
+
+class _Subspace:
+    """The variables that a cut set reads. Working in those alone keeps the others' noise out of its fit."""
+
+    def __init__(self, space: Space, cut: Cut) -> None:
+        self.reads = space.reads_any(cut)
+        self.size = int(self.reads.sum())
+        self._margin = margin_of_cut(space, cut)
+
+    def lifted(self, points: Array) -> Array:
+        """Return `points` in the whole space, with the other variables at their medians."""
+        if self.size == len(self.reads):
+            return points
+        whole = np.zeros((len(self.reads), points.shape[1]))
+        whole[self.reads] = points
+        return whole
+
+    def margin(self, points: Array) -> Array:
+        return self._margin(self.lifted(points))
 
 
 def plain(size: int) -> Mixture:
     return Mixture.around([[0.0] * size])
 
 
-def propose(
-    margin: Margin, size: int, found: Survey, rng: np.random.Generator, rarest: float, budget: float, runs: int = 1
-) -> Proposal:
-    """Return a mixture that covers the failures of `margin`, spending about `budget` samples at most."""
-    affordable = budget >= _LEAST_TO_ADAPT
-    centres = [u for u in (*(point.u for point in found.points), *found.rough) if math.hypot(*u) < FARTHEST]
-    for_a_run = budget / (2 * max(runs, _RUNS_TO_FIT))
-    count = int(min(_LEVEL_SIZE * (1 + (size > _FEW_VARIABLES)), for_a_run / _USUAL_LEVELS))
-    descents: list[Run] = []
+def subset_run(space: Space, cut: Cut, rng: np.random.Generator, count: int, rarest: float, budget: float) -> Run:
+    """Run subset simulation once on `cut`. The other arguments are those of `descend`."""
+    subspace = _Subspace(space, cut)
+    run = descend(subspace.margin, subspace.size, rng, count, rarest, budget)
+    return run._replace(failures=subspace.lifted(run.failures))
+
+
+def propose(space: Space, cut: Cut, surveyed: Survey, rng: np.random.Generator, allowance: Allowance) -> Proposal:
+    """Return a proposal that covers the failures of `cut`. Without enough allowance, it lies about the known points."""
+    subspace = _Subspace(space, cut)
+    centres = [np.array(centre)[subspace.reads].tolist() for centre in surveyed.centres]
+    mixture, runs = adapted_mixture(subspace.margin, subspace.size, centres, surveyed.origin_safe, rng, allowance)
+    runs = [run._replace(failures=subspace.lifted(run.failures)) for run in runs]
+    if mixture is not None:
+        return Proposal(mixture.lifted(subspace.reads), surveyed, runs, 1.0)
+    bound = tail(FARTHEST) if surveyed.points else min((run.bound for run in runs), default=1.0)
+    return Proposal(plain(space.size) if bound > _BEYOND_PLAIN else None, surveyed, runs, bound)
+
+
+def adapted_mixture(
+    margin: Margin,
+    size: int,
+    centres: Sequence[Sequence[float]],
+    origin_safe: bool,
+    rng: np.random.Generator,
+    allowance: Allowance,
+) -> tuple[Mixture | None, list[Run]]:
+    """Return a mixture for the failures of `margin`, or None if it has none, and the subset runs that were made."""
+    for_a_run = allowance.budget / (2 * max(allowance.runs, _RUNS_TO_FIT))
+    level_size = allowance.level_size * (2 if size > _FEW_VARIABLES else 1)
+    count = int(min(level_size, max(for_a_run / _USUAL_LEVELS, _LEAST_LEVEL_SIZE)))
+    runs: list[Run] = []
 
     def descend_until(wanted: int) -> None:
-        while affordable and len(descents) < wanted:
-            descents.append(descend(margin, size, rng, count, rarest, for_a_run))
+        while allowance.is_enough and len(runs) < wanted:
+            runs.append(descend(margin, size, rng, count, allowance.rarest, for_a_run))
 
-    descend_until(runs)
-    if _mean_pf(descents) > COMMON or not (found.origin_safe or _mean_pf(descents)):
-        return Proposal(plain(size), found, descents, 1.0)
-    mixture = Mixture.around(centres) if centres and found.origin_safe else None
-    if _mean_pf(descents) and (mixture is None or _cost(mixture, descents) > 2 * _ordinary_cost(_mean_pf(descents))):
+    descend_until(allowance.runs)
+    if _mean_pf(runs) > COMMON or not (origin_safe or _mean_pf(runs)):
+        return plain(size), runs
+    mixture = Mixture.around(centres) if centres and origin_safe else None
+    if _mean_pf(runs) and (mixture is None or _cost(mixture, runs) > 2 * _ordinary_cost(_mean_pf(runs))):
         descend_until(_RUNS_TO_FIT)
-        fitted = _fitted_to([run for run in descents if run.pf])
+        fitted = _fitted_to([run for run in runs if run.pf])
         mixture = fitted if mixture is None else mixture.blended(fitted, 0.5)
-    if mixture is None:
-        bound = tail(FARTHEST) if found.points else min((run.bound for run in descents), default=1.0)
-        return Proposal(plain(size) if bound > _BEYOND_PLAIN else None, found, descents, bound)
-    if affordable:
-        count = int(min(max(_REFINING_SIZE, _REFINING_EACH * size), _REFINING_SHARE * budget))
-        mixture = _refined(margin, rng, mixture, count)
-    return Proposal(mixture, found, descents, 1.0)
+    if mixture is not None and allowance.is_enough:
+        round_size = allowance.round_size * max(size / _VARIABLES_IN_A_ROUND, 1)
+        mixture = _refined(margin, rng, mixture, int(min(round_size, _REFINING_SHARE * allowance.budget)))
+    return mixture, runs
 
 
 def _mean_pf(runs: list[Run]) -> float:

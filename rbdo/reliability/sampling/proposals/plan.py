@@ -1,10 +1,14 @@
-"""The proposals for all of a problem's limit states and cut sets, with as much search as the model's cost allows.
+"""The plan of a simulation: where to sample each limit state and cut set. Every model takes the same steps.
 
-A light model gets an adapted mixture for each. In a heavy one, that is kept for those which are not nearly flat and
-are likely enough to count; the others are sampled at their design points, and by lines.
+1. All limit states are surveyed for their design points.
+2. Those that fail too far out to count get a bound.
+3. If the rest are more than the policy can adapt a mixture to, the flat ones are sampled by lines.
+4. The others get an adapted mixture, the likeliest first, for as many as can be afforded.
+5. Any that are left are sampled about their design points.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,80 +17,133 @@ from rbdo import progress
 from rbdo.reliability.design_points.corners import Corner, find_corner
 from rbdo.reliability.design_points.surveys import Survey, survey_all
 from rbdo.reliability.estimate import tail
-from rbdo.reliability.sampling.effort import Effort, margin_of_cut, uncertain_cuts
+from rbdo.reliability.sampling.effort import Effort, uncertain_cuts
 from rbdo.reliability.sampling.lines.layers import Lines
-from rbdo.reliability.sampling.mixture import Mixture
-from rbdo.reliability.sampling.proposals.adaptive import Proposal, propose
-from rbdo.reliability.sampling.proposals.sparing import on_planes, sparing
+from rbdo.reliability.sampling.mixture import Component, Mixture
+from rbdo.reliability.sampling.proposals.adaptive import Allowance, Proposal, propose
+from rbdo.reliability.sampling.proposals.shortcuts import far_bounds, often_failing, on_lines, on_planes
 from rbdo.reliability.space import Space
 from rbdo.reliability.systems.structure import Cut
 
 _RAREST = 1e-13  # a subset run gives up here, or at the share below of the floor
 _FAR_BELOW = 0.01
-_LEAST_TO_PROBE = 2000  # samples for each limit state: with less, probing would leave too few to sample with
 _NEAR_ENOUGH = 0.01  # in deviations, for a point that is only sampled around
 _LEAST_FOR_LINES = 5e-3  # a finer tolerance than this is beyond the exactness of lines
-_MOST_ADAPTED = 12  # of many limit states and cut sets, the likeliest: each takes some 20,000 runs of the whole model
-_STRAY_SHARE = 0.6
-_ISLAND = 0.3  # in deviations: a region that the searches missed is likely to be small
+_MISSED_SHARE = 0.6  # of a cut set's samples, for the failures that its first mixture missed
+_ISLAND = 0.3  # in deviations: a region that the searches missed may well be this small
 
-Strays = Mapping[Cut, Sequence[Sequence[float]]]  # failures that no search would find again
+Centres = Mapping[Cut, Sequence[Sequence[float]]]  # points to sample about, which a survey would not find again
 
 
 class Plan(NamedTuple):
     proposals: dict[Cut, Proposal]  # for each random limit state by itself, and for each cut set of several
     lines: Lines
 
-    def with_strays(self, strays: Strays) -> "Plan":
-        proposals = dict(self.proposals)
-        for cut in proposals.keys() & strays.keys():
-            own, around = proposals[cut].mixture, Mixture.around(strays[cut])
-            around = around.blended(Mixture([each._replace(base=_ISLAND) for each in around.components]), 0.5)
-            proposals[cut] = proposals[cut]._replace(mixture=own.blended(around, _STRAY_SHARE) if own else around)
-        return self._replace(proposals=proposals)
-
     def guess(self, cut: Cut) -> float:
         """Return a rough pf of a cut set, from what the searches saw."""
         if cut not in self.proposals:
             return 0.0
-        found, runs = self.proposals[cut].found, self.proposals[cut].runs
+        surveyed, runs = self.proposals[cut].surveyed, self.proposals[cut].runs
         by_lines = self.lines.pf(cut[0]) if len(cut) == 1 and cut[0] in self.lines.planes_of else 0.0
-        return max([by_lines, *(run.pf for run in runs)]) or (tail(found.distance) if found.origin_safe else 1.0)
+        return max([by_lines, *(run.pf for run in runs)]) or (tail(surveyed.distance) if surveyed.origin_safe else 1.0)
 
     def mixture_of(self, cuts: Mapping[Cut, float]) -> Mixture | None:
         """Return the mixtures of `cuts` in the proportions given, or None if they have none."""
         parts = [(self.proposals[cut].mixture, share) for cut, share in cuts.items() if cut in self.proposals]
-        return Mixture.of(usable) if (usable := [(each, share) for each, share in parts if each and share]) else None
+        usable = [(mixture, share) for mixture, share in parts if mixture and share]
+        return Mixture.of(usable) if usable else None
 
 
-def plan_for(space: Space, effort: Effort, rng: np.random.Generator, runs: int, strays: Strays) -> Plan:
-    """Decide where to sample, spending half of the budget at most. Each adapted mixture rests on `runs` subset runs."""
-    thorough = space.heavy or effort.budget >= 2 * _LEAST_TO_PROBE * len(space.modes)
-    surveys = survey_all(space, thorough, enough=_NEAR_ENOUGH)
+def plan_for(space: Space, effort: Effort, rng: np.random.Generator, runs: int, known: Centres) -> Plan:
+    """Decide where to sample, spending half of the budget at most.
+
+    Args:
+        runs: of subset simulation, on which each adapted mixture rests.
+        known: failure regions that the simulation of a design nearby has found.
+    """
+    thorough = effort.budget >= space.policy.least_budget_to_probe * len(space.modes)
+    of_modes = survey_all(space, thorough, enough=_NEAR_ENOUGH)
     cuts = uncertain_cuts(space)
     corners = {cut: find_corner(space, tuple(filter(space.is_random, cut))) for cut in cuts if len(cut) > 1}
-    found = {cut: _at_corner(cut, corners[cut], surveys) if cut in corners else surveys[cut[0]] for cut in cuts}
-    lines = Lines(space, surveys if space.heavy and effort.tolerance >= _LEAST_FOR_LINES else [], rng)
-    proposals: dict[Cut, Proposal] = {}
-    if space.heavy:
-        proposals = {(mode,): each for mode, each in sparing(space, surveys, lines, rng).items()}
-    rest = [cut for cut in cuts if cut not in proposals]
+    surveys = {cut: _at_corner(cut, corners[cut], of_modes) if cut in corners else of_modes[cut[0]] for cut in cuts}
+    for cut in surveys.keys() & known.keys():
+        surveys[cut].rough.extend(map(list, known[cut]))
+
+    single = {cut[0]: surveyed for cut, surveyed in surveys.items() if len(cut) == 1}
+    shortcuts = far_bounds(space, single, rng)
+    near = {mode: surveyed for mode, surveyed in single.items() if mode not in shortcuts}
+    lines = Lines(space, {}, rng)
+    if len(near) > space.policy.n_adapted_before_lines:
+        if effort.tolerance >= _LEAST_FOR_LINES:
+            lines = Lines(space, near, rng)
+        shortcuts |= on_lines(space, near, lines) | often_failing(space, near, rng)
+
+    proposals: dict[Cut, Proposal] = {(mode,): proposal for mode, proposal in shortcuts.items()}
+    rest = {cut: surveyed for cut, surveyed in surveys.items() if cut not in proposals}
+    proposals |= _adapted(space, effort, rng, runs, rest, corners)
+    return _sampling_about(space, Plan({cut: proposals[cut] for cut in cuts}, lines), known)
+
+
+def with_missed_failures(
+    space: Space, effort: Effort, rng: np.random.Generator, plan: Plan, regions: Centres, outliers: Centres
+) -> Plan:
+    """Return `plan` with samples about failures that it missed.
+
+    A cut set with new `regions` loses its shortcut, whose assumption has proved false, and is planned afresh.
+    `outliers` are failures of a region that is known, at which its mixture is too thin.
+    """
+    surveys = {}
+    for cut, centres in regions.items():
+        surveyed = plan.proposals[cut].surveyed
+        surveys[cut] = replace(surveyed, rough=[*surveyed.rough, *map(list, centres)])
+    plan.lines.give_up([cut[0] for cut in regions if len(cut) == 1])
+    plan = plan._replace(proposals=plan.proposals | _adapted(space, effort, rng, 1, surveys, {}))
+    return _sampling_about(space, _sampling_about(space, plan, regions), outliers)
+
+
+def _adapted(
+    space: Space,
+    effort: Effort,
+    rng: np.random.Generator,
+    runs: int,
+    surveys: Mapping[Cut, Survey],
+    corners: Mapping[Cut, Corner | None],
+) -> dict[Cut, Proposal]:
+    """Return a proposal for each cut set in `surveys`: adapted if that can be afforded, and else about its points."""
+    policy = space.policy
+    by_need = sorted(surveys, key=lambda cut: (len(cut) == 1, _known_distance(surveys[cut])))
+    adapted = by_need[: policy.most_adapted]
     rarest = max(_RAREST, _FAR_BELOW * effort.floor) if effort.floor > _RAREST else min(_RAREST, effort.floor or 1)
-    adapted = [] if space.costly else sorted(rest, key=lambda cut: (len(cut) == 1, _known_distance(found[cut])))
-    adapted = adapted[: _MOST_ADAPTED if space.together else None]
-    for cut in rest:
+    budget = min(effort.budget, space.model.calls_left) / (2 * max(len(adapted), 1))
+    allowance = Allowance(budget, rarest, min(runs, policy.most_subset_runs), policy.level_size, policy.round_size)
+    proposals = {}
+    for cut, surveyed in surveys.items():
         progress.say(f"exploring {space.modes[cut[0]]}")
-        if cut not in adapted and (corner := corners.get(cut)):
-            proposals[cut] = on_planes(corner, found[cut], rng)
+        if cut in adapted and allowance.is_enough:
+            proposals[cut] = propose(space, cut, surveyed, rng, allowance)
+        elif corner := corners.get(cut):
+            proposals[cut] = on_planes(corner, surveyed, rng)
         else:
-            budget = effort.budget / (2 * len(adapted)) if cut in adapted else 0
-            proposals[cut] = propose(margin_of_cut(space, cut), space.size, found[cut], rng, rarest, budget, runs)
-    return Plan({cut: proposals[cut] for cut in cuts}, lines).with_strays(strays)
+            proposals[cut] = propose(space, cut, surveyed, rng, allowance._replace(budget=0))
+    return proposals
 
 
-def _known_distance(found: Survey) -> float:
+def _sampling_about(space: Space, plan: Plan, centres: Centres) -> Plan:
+    """Return `plan` with a share of each cut set's samples about its `centres`, half of them close about."""
+    proposals = dict(plan.proposals)
+    for cut in proposals.keys() & centres.keys():
+        about = Mixture.around(centres[cut])
+        axes = np.eye(space.size)[space.reads_any(cut)]
+        widths = np.full(len(axes), _ISLAND)
+        close = Mixture([Component(part.weight, part.mean, 1.0, axes, widths) for part in about.components])
+        added, earlier = about.blended(close, 0.5), proposals[cut].mixture
+        proposals[cut] = proposals[cut]._replace(mixture=earlier.blended(added, _MISSED_SHARE) if earlier else added)
+    return plan._replace(proposals=proposals)
+
+
+def _known_distance(surveyed: Survey) -> float:
     """Return how far out the nearest failure lies, taking one that no search found to be near."""
-    return 0.0 if found.out_of_reach else found.distance
+    return 0.0 if surveyed.out_of_reach else surveyed.distance
 
 
 def _at_corner(cut: Cut, corner: Corner | None, surveys: Sequence[Survey]) -> Survey:
