@@ -75,6 +75,10 @@ class Sorm(Form):
             raise unknown("formula", self.formula, formulas)
 
 
+class _Default(float):
+    """A default that the model's cost may change. The same number, if the user gives it, is kept to."""
+
+
 @dataclass(frozen=True)
 class Sampling(Method):
     """Sampling goes on until the 95% interval is within `tolerance` of pf, or `budget` samples are spent."""
@@ -87,6 +91,10 @@ class Sampling(Method):
             raise InputError(f"tolerance is {self.tolerance:g}, but must be a fraction from 0 to 1, such as 0.05")
         if self.budget is not None:
             object.__setattr__(self, "budget", whole("budget", self.budget, least=100))
+
+    @property
+    def leaves_tolerance_open(self) -> bool:
+        return isinstance(self.tolerance, _Default)
 
 
 class MonteCarlo(Sampling):
@@ -123,14 +131,15 @@ class Subset(Sampling):
 class Auto(Sampling):
     """Chooses and cross-checks estimators, and corrects an optimum until simulation finds it on target.
 
-    `budget` limits the samples of each simulation.
+    `budget` limits the samples of each simulation. Unless `tolerance` is given, it is 8% for a `BlackBox`, and 7% in
+    the optimisation of a model as slow as an ODE.
 
     >>> Auto(tolerance=0.01).name
     'auto'
     """
 
     name = "auto"
-    tolerance: float = 0.03
+    tolerance: float = _Default(0.03)
 
 
 @dataclass(frozen=True)

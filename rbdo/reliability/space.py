@@ -48,9 +48,6 @@ class Space:
         self.parameters = model.at(model.inputs.shape_values, design)
         self.reach = 1e6 if self.graphs.all_normal else FARTHEST  # how far from the origin u can be trusted
         self.policy = self.graphs.policy
-        self.costly = bool(model.boxes)
-        self.heavy = not self.policy.gradient_at_each_sample
-        self.together = self.policy.shared_code
         self._bound: dict[Any, Any] = {}  # compiled code, with this design's parameters in place
         self.normal_correlations = {pair: self._normal_correlation(pair) for pair in self.graphs.pairs}
         for group in self.graphs.groups:
@@ -109,16 +106,19 @@ class Space:
         """Tell, for each element of u, whether a limit state depends on it."""
         return self.graphs.reads(mode)
 
+    def reads_any(self, modes: Sequence[int]) -> Array:
+        return np.any([self.reads(mode) for mode in modes], axis=0)
+
     def value(self, mode: int, u: Sequence[float]) -> float:
         """Return the margin of one limit state at one point."""
         self.model.evaluations += 1
-        if self.policy.shared_code:
+        if not self.graphs.has_own_code(mode):
             return self._on_floats("margins", lambda: self.graphs.margins)(u)[mode]
         return self._on_floats(("margin", mode), lambda: [self.graphs.functions[mode]])(u)[0]
 
     def value_and_gradient(self, mode: int, u: Sequence[float]) -> list[float]:
         """Return the margin of one limit state at one point, followed by its gradient."""
-        if self.policy.shared_code:
+        if not self.graphs.has_own_code(mode):
             margin, slopes, _ = self.gradients(mode, np.array(u)[:, None])
             return np.append(margin, slopes).tolist()
         self.model.evaluations += 1

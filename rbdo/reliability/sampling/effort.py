@@ -1,14 +1,19 @@
 """What the sampling methods share: when to stop, what counts as a failure, and the random numbers."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from rbdo.derivatives.replay import Array
+from rbdo.frozen import FrozenDict
+from rbdo.reliability.diagnostics import (
+    noted,
+)
 from rbdo.reliability.estimate import FARTHEST, Estimate, Outcome, from_samples, tail
+from rbdo.reliability.methods import MonteCarlo, Sampling
 from rbdo.reliability.space import Space
 from rbdo.reliability.systems.structure import Cut, Requirement, by_cut
 
@@ -17,14 +22,20 @@ UNSEEN = 3.7  # failures to be expected, at the 95% interval's end, in samples t
 UNMET = 3  # samples as extreme as the most extreme one, which every interval allows for: few samples show no tail
 _BOUND_SHARE = 0.3  # of the floor: a bound this low says all that is needed
 _UNJUDGED = 3  # times the tolerance
-_MOST_WORK_EACH = 3e3  # so that 1e7 fast samples stand for half a minute of a slow model
+_MONTE_CARLO_BUDGETS = 10  # times that of the other methods
 _LEAST_BUDGET = 5000  # however slow the model, as fewer samples settle little
-_USUAL_VARIABLES = 5
-_UNRECORDED_COST = 50  # a Python call for each sample, over a recorded formula
 _BLOCK_SIZES, _CACHED_NUMBERS = (1024, 32768), 2**18
+_MARGINS_PER_NUMBER = 4  # a margin is written once, where a random number is read again and again
 _TRACE = 1e-3  # of the failures
 
 Margin = Callable[[Array], Array]  # of points as columns
+
+
+class Undefined(NamedTuple):
+    """The failures of a limit state at which it gave NaN."""
+
+    share: float
+    example: Sequence[float]
 
 
 class Effort(NamedTuple):
@@ -52,17 +63,26 @@ class Effort(NamedTuple):
         return self._replace(floor=max(self.floor, min(level, of_target)), slack=slack)
 
 
-def default_budget(space: Space, fast: float) -> float:
-    """Return a budget of some seconds: `fast` samples for five variables in a recorded formula."""
-    model = space.model
-    budget = fast / _UNRECORDED_COST if model.opaque else fast * _USUAL_VARIABLES / max(space.size, _USUAL_VARIABLES)
-    return budget if space.costly else min(budget, max(fast * _MOST_WORK_EACH / max(model.work, 1), _LEAST_BUDGET))
+def effort_for(space: Space, method: Sampling, designing: bool = False) -> Effort:
+    """Return the effort of `method`, with the policy's tolerance and budget where the user has given none."""
+    policy = space.policy
+    tolerance = float(method.tolerance)
+    if method.leaves_tolerance_open:
+        tolerance = policy.design_tolerance if designing else policy.tolerance
+    budget = policy.budget * (_MONTE_CARLO_BUDGETS if isinstance(method, MonteCarlo) else 1)
+    return Effort(tolerance, method.budget or max(budget, _LEAST_BUDGET))
+
+
+def effort_to_check(space: Space, method: Sampling) -> Effort:
+    """Return the effort that shows whether a design meets its targets, and spends little on a pf far below its own."""
+    least = min((target.pf for target in space.requirements.values()), default=0.0)
+    return effort_for(space, method, designing=True)._replace(floor=space.policy.floor_share * least)
 
 
 def block_size(space: Space) -> int:
     """Return how many samples to evaluate at once, so that they stay in the processor's cache."""
     least, most = _BLOCK_SIZES
-    fitting = _CACHED_NUMBERS // max(space.size, 1) // least * least
+    fitting = _CACHED_NUMBERS // max(space.size + len(space.modes) // _MARGINS_PER_NUMBER, 1) // least * least
     return space.policy.block_size or max(least, min(most, fitting))
 
 
@@ -105,15 +125,20 @@ def failed_cuts(space: Space, points: Array) -> Array:
     return np.maximum(fails(by_cut(space.cuts, space.all_values(points))).sum(axis=0), 1)
 
 
-def note_undefined(space: Space, mode: int, u: Sequence[float], share: float) -> None:
-    """Say that a limit state gave NaN, if that made more than a trace of its failures."""
-    space.model.recorder.troubles.shares[space.modes[mode]] = float(share)
-    if share > _TRACE:
-        inputs = ", ".join(f"{name}={value:.6g}" for name, value in list(space.variables_at(u).items())[:12])
-        space.model.note(
-            f"Limit state '{space.modes[mode]}' is undefined (NaN) for some samples, as at {inputs}. "
-            f"They are counted as failures, and make up {share:.1%} of them."
-        )
+def with_undefined(space: Space, outcome: Outcome, undefined: Mapping[int, Undefined]) -> Outcome:
+    """Return `outcome` with each limit state's share of NaNs, and a warning where they are more than a trace."""
+    notes = []
+    for mode, (share, u) in undefined.items():
+        if share > _TRACE:
+            inputs = ", ".join(f"{name}={value:.6g}" for name, value in list(space.variables_at(u).items())[:12])
+            notes.append(
+                f"Limit state '{space.modes[mode]}' is undefined (NaN) for some samples, as at {inputs}. "
+                f"They are counted as failures, and make up {share:.1%} of them."
+            )
+    shares = dict.fromkeys(space.modes, 0.0) | {
+        space.modes[mode]: float(part.share) for mode, part in undefined.items()
+    }
+    return outcome._replace(undefined=FrozenDict(shares)).with_diagnostics(noted(notes))
 
 
 def binomial(failures: int, count: int, effort: Effort, among: int = 1) -> Estimate:

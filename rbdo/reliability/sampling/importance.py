@@ -15,7 +15,7 @@ from rbdo import progress
 from rbdo.derivatives.replay import Array
 from rbdo.evaluation.black_box import BudgetSpent
 from rbdo.reliability.estimate import Estimate, Outcome, from_samples
-from rbdo.reliability.sampling.effort import UNSEEN, Effort, block_size, certain
+from rbdo.reliability.sampling.effort import UNSEEN, Effort, block_size, certain, with_undefined
 from rbdo.reliability.sampling.mixture import Mixture
 from rbdo.reliability.sampling.proposals.plan import Plan
 from rbdo.reliability.sampling.subset import RUN_SCATTER
@@ -23,8 +23,7 @@ from rbdo.reliability.sampling.tally import Tally
 from rbdo.reliability.space import Space
 from rbdo.reliability.systems.structure import SYSTEM, Cut
 
-_FIRST = 2048  # samples for each proposal in the first round
-_FIRST_IF_HEAVY = (16, 500)  # the same in a heavy model, and for all of its proposals together
+_LEAST_SAMPLES = 500  # for all the proposals together
 _LEAST_FAILURES = 30  # before a variance can be believed
 _MOST_GROWTH = 16  # of a proposal's samples in one round, as a young variance is a poor guide
 _SPARE = 1.05  # so that a round seldom falls just short
@@ -35,10 +34,11 @@ _FOR_LINES, _FOR_SAMPLES = 0.8, 0.55  # of the half-width that is wanted, which 
 
 class Sampled(NamedTuple):
     outcome: Outcome
-    mixture: Mixture | None  # of the last round
+    mixture: Mixture | None  # of all the rounds together
     drawn: int
     system_mixture: Mixture | None
     plan: Plan
+    before_surface: dict[int, Array]  # by limit state on lines: failures that lay well short of its surface
 
 
 def by_importance(space: Space, effort: Effort, rng: np.random.Generator, plan: Plan) -> Sampled:
@@ -53,13 +53,12 @@ class _Sampler:
         self.plain = np.array([each.is_plain for each in self.mixtures.values()], bool)
         self.position = {cut: position for position, cut in enumerate(self.mixtures)}
         self.drawn = np.zeros(len(self.mixtures))  # for each of them
-        each, in_all = _FIRST_IF_HEAVY
-        self.first = float(max(each, in_all / max(len(self.drawn), 1)) if space.heavy else _FIRST)
+        self.first = max(space.policy.n_first_samples, _LEAST_SAMPLES / max(len(self.drawn), 1))
         self.before = space.model.evaluations
         self.level = 0.0  # a limit state with a smaller pf need only be known to the tolerance of this
 
     def run(self, rng: np.random.Generator) -> Sampled:
-        space, tally, mixture = self.space, self.tally, None
+        space, tally = self.space, self.tally
         needed = np.full(len(self.drawn), self.first)
         with contextlib.suppress(BudgetSpent):  # the samples so far still give an honest, if wide, interval
             while (needed > self.drawn).any() and self._left() >= 1:
@@ -75,7 +74,9 @@ class _Sampler:
                     self.drawn += shares * count
                 self.level = self._level([self._figures(mode)[0] for mode in range(len(space.modes))])
                 needed = np.maximum(self._needed(), np.minimum(self.first, self.drawn))
-        return Sampled(self._outcome(), mixture, tally.count, self.plan.mixture_of(self._parts()), self.plan)
+        overall = Mixture.of(list(zip(map(self._mixture, self.mixtures), self.drawn))) if self.drawn.any() else None
+        of_system = self.plan.mixture_of(self._parts())
+        return Sampled(self._outcome(), overall, tally.count, of_system, self.plan, tally.before_surface)
 
     def _mixture(self, cut: Cut) -> Mixture:
         """Return a proposal's mixture, with the places at which lines have seen its surface leave their layer."""
@@ -89,7 +90,8 @@ class _Sampler:
     def _level(self, pfs: list[float]) -> float:
         """Return a limit state's fair part of the likeliest pf; with hundreds of them, most of it."""
         count = len(self.space.modes)
-        return max(pfs, default=0.0) * (self.space.policy.floor_share if self.space.together else (count > 1) / count)
+        share = max(self.space.policy.least_level_share, 1 / count) if count > 1 else 0.0
+        return share * max(pfs, default=0.0)
 
     def _sharpen_lines(self, rng: np.random.Generator) -> bool:
         space, lines = self.space, self.plan.lines
@@ -154,7 +156,7 @@ class _Sampler:
         if of_samples and failures and self._row(mode) in self.tally.on_lines:
             half_width = min(half_width, self.tally.figures(self._row(mode))[1] / _FOR_SAMPLES)
         few = failures < _LEAST_FAILURES and pf + half_width > effort.wanted(0.0)
-        few |= failures > 0 and self.tally.count < _FIRST_IF_HEAVY[1]
+        few |= failures > 0 and self.tally.count < _LEAST_SAMPLES
         return max(min(half_width / effort.wanted(pf), _MOST_GROWTH) ** (2 if pf else 1), 2.0 * few)
 
     def _estimate(self, mode: int) -> Estimate:
@@ -165,12 +167,12 @@ class _Sampler:
 
     def _outcome(self) -> Outcome:
         space, tally = self.space, self.tally
-        tally.note_undefined()
         modes = {name: self._estimate(mode) for mode, name in enumerate(space.modes)}
         kept = tally.weighted_failures()
         rows = {name: mode for mode, name in enumerate(space.modes)} | {SYSTEM: self._row(None)}
         failures = {name: kept[row] for name, row in rows.items() if row in kept}
-        return Outcome(modes, self._system(modes) if len(modes) > 1 else modes[space.modes[0]], failures=failures)
+        system = self._system(modes) if len(modes) > 1 else modes[space.modes[0]]
+        return with_undefined(space, Outcome(modes, system, failures=failures), tally.undefined())
 
     def _system(self, modes: dict[str, Estimate]) -> Estimate:
         space, (pf, half_width) = self.space, self._figures(None)

@@ -19,12 +19,13 @@ from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.sampling.effort import (
     NORMAL_95,
     Effort,
+    Undefined,
     binomial,
     block_size,
     fails,
     generator,
     is_enough,
-    note_undefined,
+    with_undefined,
 )
 from rbdo.reliability.space import Space
 from rbdo.reliability.systems.structure import by_cut
@@ -78,9 +79,8 @@ def by_monte_carlo(space: Space, effort: Effort, stream: Sequence[int], workers:
             needed = _SPARE * NORMAL_95**2 * pf * (1 - pf) / effort.wanted(pf) ** 2 if pf else math.inf
             least, most = _GROWTH
             wanted = int(2 * count if so_far.system.converged else np.clip(needed, least * count, most * count))
-    for mode in range(len(space.modes)):
-        note_undefined(space, mode, examples.get(mode, (0, []))[1], undefined[mode] / max(failures[mode], 1))
-    return outcome()
+    shares = {mode: Undefined(undefined[mode] / failures[mode], u) for mode, (_, u) in sorted(examples.items())}
+    return with_undefined(space, outcome(), shares)
 
 
 def _runner(space: Space, stream: Sequence[int], workers: Workers) -> Callable[[list[list[Block]]], Any]:

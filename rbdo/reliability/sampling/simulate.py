@@ -1,38 +1,40 @@
-"""Choosing and cross-checking estimators: the method `auto`, the check of other methods, and the named samplers."""
+"""The simulation of one design, which is the same for every model, and the named sampling methods.
+
+`simulate` plans where to sample and estimates pf. `confirmed` then searches for failures without gradients, and holds
+the estimate to every failure that has been seen: it samples again about those that it missed, or fails its check.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
+from rbdo.evaluation.black_box import BudgetSpent
 from rbdo.frozen import FrozenDict
-from rbdo.reliability.estimate import Estimate, Outcome, from_samples
+from rbdo.reliability.diagnostics import CROSS_CHECK, FAILED, PRECISION, WITHOUT_GRADIENTS, passed, skipped
+from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.methods import Auto, Importance, MonteCarlo, Sampling
-from rbdo.reliability.sampling.effort import (
-    NORMAL_95,
-    Effort,
-    binomial,
-    certain,
-    default_budget,
-    generator,
-)
+from rbdo.reliability.sampling import checks
+from rbdo.reliability.sampling.coverage import missed_failures
+from rbdo.reliability.sampling.effort import NORMAL_95, Effort, certain, effort_for, generator
 from rbdo.reliability.sampling.importance import Sampled, by_importance
 from rbdo.reliability.sampling.mixture import Mixture
 from rbdo.reliability.sampling.monte_carlo import Workers, by_monte_carlo
-from rbdo.reliability.sampling.plain_samples import by_cut_set, plain_look, unforeseen
 from rbdo.reliability.sampling.proposals.adaptive import Proposal
-from rbdo.reliability.sampling.proposals.plan import Strays, plan_for
+from rbdo.reliability.sampling.proposals.plan import Centres, Plan, plan_for, with_missed_failures
+from rbdo.reliability.sampling.searches import Searches, SeenFailures, of_subset_runs
 from rbdo.reliability.sampling.subset import by_subsets, summarised
 from rbdo.reliability.space import Space
-from rbdo.reliability.systems.structure import SYSTEM, listed
+from rbdo.reliability.systems.structure import SYSTEM
 
-_PLAIN_BUDGET, _BUDGET = 1e8, 1e7  # for a light model: of Monte Carlo, and of the other methods
 _CROSS_CHECKS = 6  # subset runs: enough for an interval that can contradict importance sampling
 _CROSS_TOLERANCE = 0.1  # of the importance sampling that checks subset simulation
-_CHEAP_DRAWS = 2e7  # random numbers, about a tenth of a second
 _BEFORE_SUBSETS = 0.4  # of the budget, for importance sampling where subsets may have to take over
-_LEAST_TO_RESAMPLE = 1000
-_CONTRADICTS = 1.15  # by this factor between two intervals' ends, which chance alone hardly brings about
-_PLAN_STREAM, _PLAIN_STREAM = 2**31, 2**31 + 1  # beyond the numbers of Monte Carlo's blocks
+_FOR_THE_ESTIMATE = 0.9  # of the budget; the rest is kept for the searches that confirm it
+_LEAST_TO_SAMPLE = 1000
+_MOST_ROUNDS = 4  # of sampling again: the first nearly always covers all that was missed
+_PLAN_STREAM, _SEARCH_STREAM = 2**31, 2**31 + 1  # beyond the numbers of Monte Carlo's blocks
+_IMPORTANCE, _SUBSETS = "importance sampling", "subset simulation"
 
 
 class Simulation(NamedTuple):
@@ -40,47 +42,48 @@ class Simulation(NamedTuple):
     estimator: str
     proposals: Sequence[Proposal | None] = ()  # for each limit state
     system_mixture: Mixture | None = None
-    strays: Strays = FrozenDict()  # for a later simulation of a design nearby to start from
-    sampled: Sampled | None = None
+    regions: Centres = FrozenDict()  # that only the searches without gradients found, for a design nearby
+    sampled: Sampled | None = None  # where importance sampling was used
     spent: int = 0
 
 
-def effort_for(space: Space, method: Sampling, floor: float = 0.0) -> Effort:
-    tolerance = space.policy.tolerance if method == Auto() else method.tolerance
-    budget = method.budget or default_budget(space, _PLAIN_BUDGET if isinstance(method, MonteCarlo) else _BUDGET)
-    return Effort(tolerance, budget, floor)
-
-
-def effort_to_check(space: Space, method: Sampling) -> Effort:
-    """Return the effort that shows whether a design meets its targets, and spends little on a pf far below its own."""
-    least = min((each.pf for each in space.requirements.values()), default=0.0)
-    return effort_for(space, method, space.policy.floor_share * least)
-
-
-def by_sampling(space: Space, method: Sampling, seed: int, workers: Workers, check: bool) -> tuple[Outcome, str, int]:
-    """Analyse by a sampling method, or by `auto`. Return the outcome, its estimator and the samples spent."""
-    before = space.model.evaluations
+def by_sampling(space: Space, method: Sampling, seed: int, workers: Workers, check: bool) -> tuple[Outcome, str]:
+    """Analyse by a sampling method, or by `auto`. Return the outcome and its estimator."""
     effort, stream = effort_for(space, method), (seed, 0)
     if isinstance(method, Auto | Importance) or not space.size:
         runs = _CROSS_CHECKS if isinstance(method, Auto) else 1
-        simulation = simulate(space, effort, stream, runs, workers, choose=isinstance(method, Auto))
+        outcome, estimator, *_ = simulate(space, effort, stream, runs, workers, choose=isinstance(method, Auto))
     elif isinstance(method, MonteCarlo):
-        simulation = Simulation(by_monte_carlo(space, effort, stream, workers), method.name)
+        outcome, estimator = _by_plain_samples(space, effort, stream, workers), method.name
     else:
-        outcome = by_subsets(space, effort, generator(*stream))
-        simulation = Simulation(outcome, method.name, spent=space.model.evaluations - before)
-        if space.costly:
-            simulation = confirmed(space, effort, stream, simulation)
-        elif check and method.budget is None:
-            other = simulate(space, effort._replace(tolerance=_CROSS_TOLERANCE), (seed, 1), choose=False).outcome
-            outcome = _reconciled(space, outcome, _by_name(space, other), "subset simulation", "importance sampling")
-            simulation = Simulation(outcome, method.name)
-    outcome = simulation.outcome
-    if effort.tolerance:
-        _note_shortfall(space, outcome.system, effort)
-    else:  # the whole budget was asked for, and it has been spent
-        outcome = outcome._replace(system=replace(outcome.system, converged=True))
-    return outcome, simulation.estimator, space.model.evaluations - before
+        outcome, estimator = _by_checked_subsets(space, effort, seed, check, method.budget is None), method.name
+    return checks.as_an_answer(outcome, effort), estimator
+
+
+def _by_plain_samples(space: Space, effort: Effort, stream: Sequence[int], workers: Workers) -> Outcome:
+    before = space.model.evaluations
+    outcome = by_monte_carlo(space, effort, stream, workers)
+    count = space.model.evaluations - before
+    search = passed(WITHOUT_GRADIENTS, f"The estimate is from {count:,} plain samples, which assume nothing.")
+    return outcome.with_diagnostics(checks.precision(space, outcome, effort, count) | search)
+
+
+def _by_checked_subsets(space: Space, effort: Effort, seed: int, check: bool, may_spend_more: bool) -> Outcome:
+    """Run subset simulation, and check it by importance sampling, as the margin may slope away from a region."""
+    before = space.model.evaluations
+    outcome = by_subsets(space, effort, generator(seed, 0))
+    spent = space.model.evaluations - before
+    diagnostics = passed(WITHOUT_GRADIENTS, "The estimate is from subset simulation, which needs no gradient.")
+    if check and may_spend_more and space.model.calls_left >= _LEAST_TO_SAMPLE:
+        other = simulate(space, effort._replace(tolerance=_CROSS_TOLERANCE), (seed, 1), choose=False).outcome
+        diagnostics = other.diagnostics.without(PRECISION) | diagnostics
+        outcome = outcome.with_diagnostics(diagnostics | passed(CROSS_CHECK, "Importance sampling found no more."))
+        outcome = checks.reconciled(space, outcome, checks.by_name(space, other), _SUBSETS, _IMPORTANCE)
+    else:
+        reason = "the budget is for subset simulation alone" if check else "the check is off"
+        detail = f"Importance sampling was not run beside it, as {reason}. That takes some thousands of evaluations."
+        outcome = outcome.with_diagnostics(diagnostics | skipped(CROSS_CHECK, detail))
+    return outcome.with_diagnostics(checks.precision(space, outcome, effort, spent))
 
 
 def simulate(
@@ -91,120 +94,130 @@ def simulate(
     workers: Workers = Workers(),
     choose: bool = True,
     final: bool = True,
-    strays: Strays | None = None,
+    regions: Centres = FrozenDict(),
 ) -> Simulation:
-    """Estimate pf by importance sampling. If free to `choose`, use plain sampling or subsets where they do better.
+    """Estimate pf by importance sampling.
 
-    Unless it is `final`, the caller must have it `confirmed` before relying on it.
+    Args:
+        stream: the seed, and the numbers that pick independent random numbers from it.
+        runs: of subset simulation for each limit state, to adapt its mixture to and to compare with.
+        choose: use plain samples or subset simulation instead, where they do better.
+        final: have it `confirmed`. Otherwise the caller must, before relying on it.
+        regions: of failure, which the simulation of a design nearby has found.
     """
     if not space.size:
-        modes = [certain(space, mode) for mode in range(len(space.modes))]
-        surest = [min((modes[mode] for mode in cut), key=lambda each: each.pf or 0.0) for cut in space.cuts]
-        return Simulation(Outcome(dict(zip(space.modes, modes)), max(surest, key=lambda e: e.pf or 0.0)), "evaluation")
+        return Simulation(_without_scatter(space), "evaluation")
     rng, before = generator(*stream, _PLAN_STREAM), space.model.evaluations
-
-    def rest(share: float = 1.0) -> Effort:
-        return effort._replace(budget=share * (effort.budget - (space.model.evaluations - before)))
-
-    plan = plan_for(space, effort, rng, runs, strays := strays or {})
+    plan = plan_for(space, effort, rng, runs, regions)
+    rest = effort._replace(budget=effort.budget - (space.model.evaluations - before))
     proposals = [plan.proposals.get((mode,)) for mode in range(len(space.modes))]
-    pilots = {cut: each.runs for cut, each in plan.proposals.items() if each.runs}
-    # Plain sampling assumes nothing, so it is the first choice wherever every limit state makes it cheap.
-    rarest = min((run.pf for done in pilots.values() for run in done), default=0.0)
-    if choose and runs > 1 and rarest and effort.tolerance and not (space.model.opaque or space.heavy):
-        needed = (NORMAL_95 / effort.tolerance) ** 2 / rarest
-        if needed < min(_CHEAP_DRAWS / space.size, rest(0.5).budget):
-            return Simulation(by_monte_carlo(space, rest(), stream, workers), "monte-carlo", proposals)
-    spare = choose and effort.tolerance and not space.together and any(run.pf for e in pilots.values() for run in e)
-    sampled = by_importance(space, rest(_BEFORE_SUBSETS if spare else 1.0), rng, plan)
+    if choose and runs > 1 and _is_common(space, rest, plan):
+        return Simulation(_by_plain_samples(space, rest, stream, workers), "monte-carlo", proposals)
+    outcome, estimator, sampled = _estimated(space, rest, rng, plan, choose)
+    spent = space.model.evaluations - before
+    simulation = Simulation(outcome, estimator, proposals, sampled.system_mixture, regions, sampled, spent)
+    if final:
+        return confirmed(space, effort, stream, simulation, choose)
+    return simulation._replace(outcome=outcome.with_diagnostics(checks.UNCONFIRMED))
+
+
+def _without_scatter(space: Space) -> Outcome:
+    modes = [certain(space, mode) for mode in range(len(space.modes))]
+    of_cuts = [min((modes[mode] for mode in cut), key=lambda estimate: estimate.pf or 0.0) for cut in space.cuts]
+    system = max(of_cuts, key=lambda estimate: estimate.pf or 0.0)
+    detail = "Nothing is random, so one evaluation settles it."
+    diagnostics = passed(PRECISION, detail) | passed(WITHOUT_GRADIENTS, detail)
+    return Outcome(dict(zip(space.modes, modes)), system, diagnostics=diagnostics)
+
+
+def _is_common(space: Space, effort: Effort, plan: Plan) -> bool:
+    """Tell whether every failure is so common that plain samples, which assume nothing, are cheap."""
+    pfs = [min((run.pf for run in proposal.runs), default=0.0) for proposal in plan.proposals.values()]
+    rarest = min(pfs, default=0.0)
+    if not (rarest and effort.tolerance):
+        return False
+    needed = (NORMAL_95 / effort.tolerance) ** 2 / rarest
+    return needed < min(space.policy.cheap_draws / space.size, effort.budget / 2)
+
+
+def _estimated(
+    space: Space, effort: Effort, rng: np.random.Generator, plan: Plan, choose: bool
+) -> tuple[Outcome, str, Sampled]:
+    """Sample by `plan`, and compare with subset simulation. If free to `choose`, take that where it is narrower."""
+    before, budget = space.model.evaluations, _FOR_THE_ESTIMATE * effort.budget
+    pilots = {cut: proposal.runs for cut, proposal in plan.proposals.items() if proposal.runs}
+    descends = any(run.pf for runs in pilots.values() for run in runs)
+    may_hand_over = choose and effort.tolerance and descends and space.policy.subsets_take_over
+    share = _BEFORE_SUBSETS if may_hand_over else 1.0
+    sampled = by_importance(space, effort._replace(budget=share * budget), rng, plan)
     names = dict.fromkeys(space.cuts if len(space.cuts) == 1 else (), SYSTEM)
     names |= {(mode,): name for mode, name in enumerate(space.modes)}
-    rough = {
-        names[cut]: summarised([run.pf for run in done], done[0].bound, effort)
-        for cut, done in pilots.items()
+    others = {
+        names[cut]: summarised([run.pf for run in runs], runs[0].bound, effort)
+        for cut, runs in pilots.items()
         if cut in names
     }
-    outcome, estimators = sampled.outcome, ("importance sampling", "subset simulation")
-    if spare and not outcome.system.converged:
-        other = by_subsets(space, rest(), rng)
-        if _relative_width(other.system) < _relative_width(outcome.system):
-            outcome, other, estimators = other, outcome, estimators[::-1]
-        rough = _by_name(space, other)
-    outcome = _reconciled(space, outcome, rough, *estimators)
-    estimator, spent = estimators[0].split()[0], space.model.evaluations - before
-    simulation = Simulation(outcome, estimator, proposals, sampled.system_mixture, strays, sampled, spent)
-    return confirmed(space, effort, stream, simulation) if final else simulation
+    outcome, used, unused = sampled.outcome, _IMPORTANCE, _SUBSETS
+    if may_hand_over and not outcome.system.converged:
+        other = by_subsets(space, effort._replace(budget=budget - (space.model.evaluations - before)), rng)
+        if checks.relative_width(other.system) < checks.relative_width(outcome.system):
+            outcome, other = other, outcome
+            used, unused = unused, used
+        others = checks.by_name(space, other)
+    outcome = checks.reconciled(space, outcome, others, used, unused)
+    precision = checks.precision(space, outcome, effort, space.model.evaluations - before)
+    return outcome.with_diagnostics(precision), used.split()[0], sampled
 
 
-def confirmed(space: Space, effort: Effort, stream: Sequence[int], simulation: Simulation) -> Simulation:
-    """Return `simulation` of a heavy model after plain samples: sampled again, if they show failures that it missed."""
-    rng, outcome, sampled = generator(*stream, _PLAIN_STREAM), simulation.outcome, simulation.sampled
-    look = plain_look(space, effort.budget - simulation.spent, rng) if space.heavy else None
-    if look is None:
+def confirmed(
+    space: Space, effort: Effort, stream: Sequence[int], simulation: Simulation, choose: bool = True
+) -> Simulation:
+    """Return `simulation` with an estimate that covers every failure seen, or else with a failed check."""
+    if (sampled := simulation.sampled) is None:  # it was exact, or by plain samples
         return simulation
-    missed = unforeseen(space, look, sampled) if sampled else look.failures
-    left = min(effort.budget - simulation.spent - look.drawn, space.model.calls_left)
-    if sampled and missed and left >= _LEAST_TO_RESAMPLE:
-        new = by_cut_set(space, missed)
-        strays = {cut: [*simulation.strays.get(cut, ()), *new.get(cut, ())] for cut in {**simulation.strays, **new}}
-        again = by_importance(space, effort._replace(budget=left), rng, sampled.plan.with_strays(new))
-        simulation = simulation._replace(outcome=again.outcome, system_mixture=again.system_mixture, strays=strays)
-    elif sampled and missed:
-        space.model.note(
-            f"Plain samples found failures of {', '.join(each.label for each in missed)} where the searches found "
-            "none, and the budget did not allow them to be measured. The true pf is higher than the one given."
-        )
-        simulation = simulation._replace(outcome=outcome._replace(system=replace(outcome.system, converged=False)))
-    plain = {
-        each.name: binomial(look.failures[each].shape[1], look.drawn, effort, len(look.failures)) for each in missed
-    }
-    used = "importance sampling" if sampled else "subset simulation"
-    return simulation._replace(outcome=_reconciled(space, simulation.outcome, plain, used, "plain sampling"))
+    rng, before = generator(*stream, _SEARCH_STREAM), space.model.evaluations
+
+    def rest() -> Effort:
+        spent = simulation.spent + space.model.evaluations - before
+        return effort._replace(budget=min(effort.budget - spent, space.model.calls_left))
+
+    searches = Searches(space, sampled.plan, _level(space, effort, simulation.outcome), rest().budget, rng)
+    searches.run()
+    seen, regions = searches.seen, dict(simulation.regions)
+    outcome, estimator = simulation.outcome, simulation.estimator
+    for rounds in range(_MOST_ROUNDS + 1):
+        seen = [*seen, *_seen_by(sampled, with_surveys=not rounds)]
+        missed = missed_failures(space, effort, sampled, seen, rest().budget)
+        if not (missed.regions or missed.outliers) or rounds == _MOST_ROUNDS or rest().budget < _LEAST_TO_SAMPLE:
+            break
+        try:
+            plan = with_missed_failures(space, rest(), rng, sampled.plan, missed.regions, missed.outliers)
+        except BudgetSpent:
+            break
+        outcome, estimator, sampled = _estimated(space, rest(), rng, plan, choose)
+        for cut, centres in missed.regions.items():
+            regions[cut] = [*regions.get(cut, ()), *centres]
+    diagnostics = searches.diagnostics
+    if outcome.diagnostics.outcome_of(CROSS_CHECK) == FAILED:
+        diagnostics = diagnostics.without(CROSS_CHECK)
+    outcome = outcome.with_diagnostics(diagnostics | checks.shortcuts(space, sampled.plan))
+    outcome = checks.covering(space, outcome, missed, rounds)
+    proposals = [sampled.plan.proposals.get((mode,)) for mode in range(len(space.modes))]
+    return Simulation(outcome, estimator, proposals, sampled.system_mixture, regions, sampled, simulation.spent)
 
 
-def _by_name(space: Space, outcome: Outcome) -> dict[str, Estimate]:
-    """Return the estimates to compare with another method's. In series, the system's follows from the others."""
-    return outcome.modes if space.in_series else outcome.modes | {SYSTEM: outcome.system}
+def _level(space: Space, effort: Effort, outcome: Outcome) -> float:
+    """Return the pf at which to look for other failures: the least target's, or the estimate's if that is the point."""
+    least_target = min((target.pf for target in space.requirements.values()), default=1.0)
+    estimate = 0.0 if outcome.system.is_bound and least_target < 1 else outcome.system.pf or 0.0
+    return least_target if effort.floor or not estimate else min(least_target, estimate)
 
 
-def _relative_width(estimate: Estimate) -> float:
-    assert estimate.interval and estimate.pf
-    return (estimate.interval[1] - estimate.interval[0]) / estimate.pf
-
-
-def _reconciled(space: Space, outcome: Outcome, others: dict[str, Estimate], used: str, other: str) -> Outcome:
-    """Widen the intervals where another estimator is sure of more failures. A missed region only ever lowers pf."""
-    estimates, more, extra = {SYSTEM: outcome.system} | outcome.modes, 0.0, 0.0
-    alone = {space.modes[cut[0]] for cut in space.cuts if len(cut) == 1}
-    for name, theirs in others.items():
-        ours = estimates[name]
-        assert ours.interval and theirs.interval
-        if theirs.interval[0] > _CONTRADICTS * ours.interval[1]:
-            space.model.note(
-                f"For {listed([name]) if name in outcome.modes else 'the system'}, {used} finds pf = {ours.pf:.3g} but "
-                f"{other} finds {theirs.pf:.3g}. The first may have missed a failure region, so the higher figure is "
-                "given, with an interval for both."
-            )
-            estimates[name] = replace(theirs, interval=(ours.interval[0], theirs.interval[1]), converged=False)
-            more += ((theirs.pf or 0.0) - (ours.pf or 0.0)) * (name in alone or name not in outcome.modes)
-            extra += theirs.interval[1] - ours.interval[1]
-    if not extra:
-        return outcome
-    assert outcome.system.interval
-    low, high = outcome.system.interval
-    system = from_samples((outcome.system.pf or 0.0) + more, low, high + extra, False)
-    return outcome._replace(modes={name: estimates[name] for name in outcome.modes}, system=system)
-
-
-def _note_shortfall(space: Space, system: Estimate, effort: Effort) -> None:
-    assert system.interval
-    low, high = system.interval
-    if system.is_bound:
-        space.model.note(f"No failure was seen, so pf = {high:.3g} is an upper bound and not an estimate.")
-    elif system.is_floor:
-        space.model.note(f"Every sample failed, so pf = {low:.6g} is a lower bound and not an estimate.")
-    elif not system.converged:
-        space.model.note(
-            f"Sampling stopped before its interval was within {effort.tolerance:.0%}: pf lies between {low:.3g} and "
-            f"{high:.3g}. A larger budget would narrow that."
-        )
+def _seen_by(sampled: Sampled, with_surveys: bool) -> list[SeenFailures]:
+    """Return the failures that planning and sampling have seen, and that the estimate may not cover."""
+    seen = [SeenFailures((mode,), points, 0.0) for mode, points in sampled.before_surface.items()]
+    for cut, proposal in sampled.plan.proposals.items() if with_surveys else ():
+        seen += of_subset_runs(cut, proposal.runs)
+        if proposal.surveyed.origin_safe:
+            seen += [SeenFailures(cut, points, 0.0) for points in proposal.surveyed.crossings if points.size]
+    return seen

@@ -17,14 +17,15 @@ from rbdo.reliability.sampling.effort import (
     UNSEEN,
     Effort,
     Margin,
+    Undefined,
     certain,
     failed_cuts,
     fails,
     in_deviations,
     is_enough,
     margin_of_cut,
-    note_undefined,
     uncertain_cuts,
+    with_undefined,
 )
 from rbdo.reliability.space import Space
 from rbdo.reliability.systems.structure import by_cut
@@ -116,7 +117,7 @@ def by_subsets(space: Space, effort: Effort, rng: np.random.Generator) -> Outcom
         cost = model.evaluations - start
         if len(rounds) >= _LEAST_RUNS and (not likeliest or is_enough(space, outcome(), effort)):
             break
-    return outcome()
+    return with_undefined(space, outcome(), descents.undefined)
 
 
 def _level_size(budget: float, descents: int) -> int:
@@ -128,6 +129,7 @@ class _OneByOne:
 
     def __init__(self, space: Space, rng: np.random.Generator, budget: float) -> None:
         self.space, self.rng = space, rng
+        self.undefined: dict[int, Undefined] = {}
         self.margins = {cut: margin_of_cut(space, cut) for cut in uncertain_cuts(space)}
         self.count = _level_size(budget, len(self.margins))
         self.sure = any(all(not space.is_random(m) and certain(space, m).pf for m in cut) for cut in space.cuts)
@@ -144,7 +146,7 @@ class _OneByOne:
             if len(cut) == 1:
                 found[:, cut[0]] = run.pf, run.bound
                 if run.pf and first:
-                    _note_undefined(space, cut[0], run.failures, run.undefined)
+                    self.undefined[cut[0]] = _undefined(run.failures, run.undefined)
         found[0, -1] = 1.0 if self.sure else found[0, -1]
         return found
 
@@ -154,6 +156,7 @@ class _AtOnce:
 
     def __init__(self, space: Space, rng: np.random.Generator, budget: float) -> None:
         self.space, self.rng, self.scaled = space, rng, in_deviations(space, range(len(space.modes)))
+        self.undefined: dict[int, Undefined] = {}
         self.count = _level_size(budget, 2 - space.in_series)
 
     def once(self, end: float, system_pf: float, first: bool) -> Array:
@@ -164,7 +167,7 @@ class _AtOnce:
         margins = space.all_values(run.failures) if run.pf else np.ones((len(space.modes), 1))
         for mode in np.flatnonzero(np.isnan(margins).any(axis=1)).tolist() if first else ():
             own = fails(margins[mode])
-            _note_undefined(space, mode, run.failures[:, own], np.isnan(margins[mode, own]))
+            self.undefined[mode] = _undefined(run.failures[:, own], np.isnan(margins[mode, own]))
         bounds = np.full(len(margins), run.bound)
         return np.array([[*(run.pf * fails(margins).mean(axis=1)), system.pf], [*bounds, system.bound]])
 
@@ -172,5 +175,5 @@ class _AtOnce:
         return descend(margin, self.space.size, self.rng, self.count, _RAREST, (end - self.space.model.evaluations) / 2)
 
 
-def _note_undefined(space: Space, mode: int, failures: Array, undefined: Array) -> None:
-    note_undefined(space, mode, failures[:, undefined.argmax()].tolist(), undefined.mean())
+def _undefined(failures: Array, is_nan: Array) -> Undefined:
+    return Undefined(float(is_nan.mean()), failures[:, is_nan.argmax()].tolist())

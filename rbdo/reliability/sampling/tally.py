@@ -6,7 +6,7 @@ import numpy as np
 
 from rbdo.derivatives.replay import Array
 from rbdo.reliability.estimate import Failures
-from rbdo.reliability.sampling.effort import NORMAL_95, UNMET, fails, note_undefined
+from rbdo.reliability.sampling.effort import NORMAL_95, UNMET, Undefined, fails
 from rbdo.reliability.sampling.lines.layers import Lines
 from rbdo.reliability.sampling.mixture import Mixture
 from rbdo.reliability.space import Space
@@ -14,6 +14,7 @@ from rbdo.reliability.systems.structure import by_cut
 
 _CONTRADICTS = 2  # half-widths: where the samples alone find this much more than the lines, the lines are dropped
 _MOST_FAILURES, _MOST_NUMBERS = 6000, 2e7  # kept for reweighting: of each row, and the coordinates of all
+_MOST_EARLY = 16  # failures short of a limit state's surface that are kept, to test its lines with
 _NO_WEIGHT = -1e300  # its logarithm
 
 
@@ -53,6 +54,7 @@ class Tally:
         if lines.flat and len(space.modes) > 1 and space.in_series:
             self.on_lines[rows - 1] = lines.seldom_together()
         self._failing, self._excess, self._undefined = _Sums(rows), _Sums(rows), _Sums(rows)
+        self.before_surface: dict[int, Array] = {}  # by limit state on lines, failures that lay well short of it
         self._examples: dict[int, list[float]] = {}
         self._kept: list[tuple[Array, Array, Array]] = []
         self._keeps = any(each.distribution.samples for each in space.model.inputs.scatters.values())
@@ -85,6 +87,8 @@ class Tally:
     def _beyond_lines(self, points: Array, margins: Array, failed: Array) -> Array:
         foreseen = failed.astype(np.int16)
         foreseen[self.lines.flat] = self.lines.foreseen(points, margins)
+        for mode, early in self.lines.before_surface(points, margins).items():
+            self.before_surface[mode] = np.hstack([self.before_surface.get(mode, early[:, :0]), early])[:, :_MOST_EARLY]
         if (system := len(margins)) in self.on_lines:
             foreseen[system] = foreseen[self.on_lines[system]].sum(axis=0)
         return failed - foreseen
@@ -101,12 +105,12 @@ class Tally:
                 return pf, max(half_width, UNMET * pf / self.failures[row]), of_lines
         return alone, doubt, 0.0
 
-    def note_undefined(self) -> None:
-        for mode in range(len(self.space.modes)):
-            part = self._undefined.figures(mode, self.count)[0] if mode in self._examples else 0.0
-            note_undefined(
-                self.space, mode, self._examples.get(mode, ()), part and min(part / self.figures(mode)[0], 1)
-            )
+    def undefined(self) -> dict[int, Undefined]:
+        shares = {}
+        for mode, example in self._examples.items():
+            if part := self._undefined.figures(mode, self.count)[0]:
+                shares[mode] = Undefined(min(part / self.figures(mode)[0], 1), example)
+        return shares
 
     def weighted_failures(self) -> dict[int, Failures]:
         """Return an even share of each row's failures, where the problem's data may call for them."""
