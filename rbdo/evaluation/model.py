@@ -9,7 +9,8 @@ Every method reaches the user's functions through a `Model`, by this interface:
 - `nominal(design)`: their values at the means.
 - `kept(label, build)`: code compiled from those steps, shared with every model that has the same ones.
 - `witness`: holds the recordings to the user's own functions, on the run's samples and over the bounds.
-- `note(sentence)`, `evaluations` and `calls`: what the run has noticed and spent.
+- `notes` and `faults`: what the user must hear of the functions themselves, and the errors that they have raised.
+- `evaluations` and `calls`: what the run has spent.
 """
 
 import math
@@ -21,6 +22,7 @@ from rbdo.derivatives.graph import steps, work_of
 from rbdo.derivatives.replay import OnFloats, Replay
 from rbdo.derivatives.symbol import Symbol, Value, any_transient, key, support_of
 from rbdo.errors import InputError
+from rbdo.evaluation.faults import Faults, joined
 from rbdo.evaluation.formula import Formula
 from rbdo.evaluation.inputs import Inputs
 from rbdo.evaluation.public_call import known
@@ -96,7 +98,7 @@ class Model:
         recorder, self.quantities, self.limit_states, self.constraints, self.objective = _recorded(problem)
         self.recorder, self.shapes = recorder, recorder.shapes
         self.equalities, self.opaque, self.boxes = recorder.equalities, recorder.opaque, recorder.boxes
-        self.notes, self.faults = recorder.notes, recorder.faults
+        self.notes, self.fault_log = recorder.notes, recorder.fault_log
         self._plain = [self.objective, *self.quantities.values(), *self.constraints.values()]
         self.witness = Witness(recorder, self.kept)
         # A variable that the recording has lost, as in 0 * sqrt(x), is sampled too, for the witness to see.
@@ -139,8 +141,9 @@ class Model:
 
         return self.kept("first order only", is_rough)
 
-    def note(self, sentence: str) -> None:
-        self.notes[sentence] = None
+    @property
+    def faults(self) -> Faults:
+        return joined(self.fault_log.faults, self.recorder.troubles.fault_log.faults)
 
     @property
     def design_symbols(self) -> list[Symbol]:
@@ -203,10 +206,11 @@ class Model:
             noise = call.measure_noise(self._of_means(f"arguments of {label}", args)(self._means_at(design)))
             self.noise = max(self.noise, noise)
             if noise > _NOISY:
-                self.note(
+                note = (
                     f"The values of {label} are noisy, rounded or kinked, by about {noise:.0e} of their size, so its "
                     "derivatives and all that rests on them are rough. Have the program give more digits."
                 )
+                self.notes[note] = None
 
     def require_finite(self, design: Sequence[float]) -> Nominal:
         """Return the nominal values at `design`, or raise the error that names the formula that has none."""
@@ -218,7 +222,7 @@ class Model:
         for kind, table in (tables | {"the": {"objective": nominal.objective or 0.0}}).items():
             for name, value in table.items():
                 if not math.isfinite(value):
-                    cause = "".join(f" ({label} {fault})" for label, (_, fault) in self.faults.items())
+                    cause = "".join(f" ({label} {fault.first})" for label, fault in self.faults.items())
                     raise InputError(
                         f"{label_of(kind, name)} is not finite at the start, where it gives {value}{cause}: "
                         f"check the formula, the means and the start design{self._between_listed_values()}"

@@ -14,6 +14,7 @@ from rbdo.errors import InputError, is_number
 from rbdo.evaluation.black_box import BlackBox
 from rbdo.evaluation.comparison import UsersFunction
 from rbdo.evaluation.costly.outputs import CostlyCall, Output, Troubles, output_of
+from rbdo.evaluation.faults import FaultLog
 from rbdo.evaluation.formula import Formula
 from rbdo.evaluation.inputs import Inputs
 from rbdo.evaluation.public_call import known
@@ -34,9 +35,9 @@ class Recorder:
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.distrusted = inputs, known().distrusted
-        self.notes: dict[str, None] = {}
-        self.faults: dict[str, tuple[int, str]] = {}  # by function: how many, and the first
-        self.troubles = Troubles(self.faults)
+        self.notes: dict[str, None] = {}  # on the functions themselves, so they hold for every design
+        self.fault_log = FaultLog()
+        self.troubles = Troubles()
         self.boxes: dict[BlackBox, int] = {}  # with the calls each has had so far
         self.box_calls: list[tuple[str, Differenced, list[Value]]] = []
         self.users_functions: list[UsersFunction] = []
@@ -59,8 +60,8 @@ class Recorder:
     def for_another_run(self, inputs: Inputs) -> "Recorder":
         """Return a recorder with the same recordings, which has noticed nothing yet."""
         fresh = copy.copy(self)
-        fresh.inputs, fresh.notes, fresh.faults = inputs, {}, {}
-        fresh.troubles = Troubles(fresh.faults)
+        fresh.inputs, fresh.notes = inputs, {}
+        fresh.fault_log, fresh.troubles = FaultLog(), Troubles()
         return fresh
 
     def quantities(self, formulas: Mapping[str, Formula]) -> dict[str, Value]:
@@ -106,7 +107,7 @@ class Recorder:
             return self._box_step(label, output, Arguments(self.inputs, formula, args, self._box_steps))
 
         def caller() -> Caller:
-            return Caller(label, formula, Arguments(self.inputs, formula, args, self._box_steps), self.faults)
+            return Caller(label, formula, Arguments(self.inputs, formula, args, self._box_steps), self.fault_log)
 
         try:
             if label in self.distrusted:

@@ -20,6 +20,7 @@ from rbdo.derivatives.replay import Array, OnFloats, Replay
 from rbdo.derivatives.symbol import Symbol, Value, any_transient, apply, elements, key, support_of
 from rbdo.derivatives.trace import is_single
 from rbdo.errors import InputError
+from rbdo.evaluation.faults import FaultLog
 from rbdo.evaluation.formula import Formula
 from rbdo.evaluation.inputs import Inputs
 
@@ -116,10 +117,10 @@ class Arguments:
 
 
 class Caller:
-    """Makes the step that calls one formula. Its faults go into `faults`, as a count and the first of them."""
+    """Makes the step that calls one formula. Its errors go into `fault_log`."""
 
-    def __init__(self, label: str, formula: Formula, arguments: Arguments, faults: dict[str, tuple[int, str]]) -> None:
-        self.label, self.formula, self.arguments, self.faults = label, formula, arguments, faults
+    def __init__(self, label: str, formula: Formula, arguments: Arguments, fault_log: FaultLog) -> None:
+        self.label, self.formula, self.arguments, self.fault_log = label, formula, arguments, fault_log
         self.noise = 0.0
         self.by_autograd = False
 
@@ -189,20 +190,17 @@ class Caller:
         return call
 
     def _on_fault(self, args: Sequence[Any], error: str) -> None:
-        count, first = self.faults.get(self.label, (0, ""))
-        if not count:
+        def describe() -> str:
             inputs = ", ".join(f"{name}={_shown(value)}" for name, value in zip(self.formula.names, args))
-            first = f"failed at {inputs} with {error}"
-        self.faults[self.label] = (count + 1, first)
+            return f"failed at {inputs} with {error}"
+
+        self.fault_log.add(self.label, describe)
 
     @contextlib.contextmanager
     def _probing(self) -> Iterator[None]:
         """The probes are ours, so their faults and warnings say nothing about the run."""
-        faults = dict(self.faults)
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        with self.fault_log.apart(), np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             yield
-        self.faults.clear()
-        self.faults |= faults
 
 
 def _is_yes_or_no(value: Any) -> bool:

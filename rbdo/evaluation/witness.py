@@ -115,11 +115,8 @@ class Witness:
     @contextlib.contextmanager
     def _aside(self) -> Iterator[None]:
         """The calls made here are ours, so their faults and warnings say nothing about the run."""
-        faults = dict(self.recorder.faults)
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        with self.recorder.fault_log.apart(), np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             yield
-        self.recorder.faults.clear()
-        self.recorder.faults |= faults
 
     def _keep(self, design: Sequence[float], batch: _SetAside) -> None:
         if not self._set_aside and not all(each.recorded for each in batch.functions):

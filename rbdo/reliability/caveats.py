@@ -7,15 +7,18 @@ from rbdo.derivatives.graph import gradient
 from rbdo.derivatives.replay import Replay
 from rbdo.errors import RbdoWarning
 from rbdo.evaluation.model import Model
+from rbdo.reliability.diagnostics import (
+    Diagnostics,
+)
 from rbdo.reliability.methods import Method, MomentMethod
 from rbdo.reliability.policy import policy_of
 
 
-def caveats(model: Model, method: Method, design: Sequence[float], sampled: bool) -> tuple[str, ...]:
-    """Return all the warnings of a run that ended at `design`."""
+def caveats(model: Model, method: Method, design: Sequence[float], sampled: bool) -> Diagnostics:
+    """Return the warnings about the problem and its model, of a run that ended at `design`."""
     problem, scatters = model.problem, model.inputs.scatters
     used = model.kept("used", lambda: model.used_by(list(model.limit_states.values())))
-    notes = [*problem.notes, *model.notes]
+    notes = [*problem.notes, *model.notes, *model.recorder.troubles.notes]
     if problem.pf is not None and problem.pf > 0.5:
         notes.append(f"The target lets {problem.pf:.1%} of parts fail; reliability is the share that survives.")
     if problem.published:
@@ -31,11 +34,7 @@ def caveats(model: Model, method: Method, design: Sequence[float], sampled: bool
         notes += _repeated(model, method, design, repeated)
     if not used and model.limit_states:
         notes.append("No limit state depends on a random variable, so pf is 0 or 1: give some variable its scatter.")
-    for label, (count, first) in model.faults.items():
-        notes.append(
-            f"{label[0].upper()}{label[1:]} {first}. That happened {count} times, and none is counted as safe."
-        )
-    return tuple(dict.fromkeys(notes))
+    return Diagnostics(notes=tuple(notes), faults=model.faults)
 
 
 def emit(notes: Sequence[str]) -> None:

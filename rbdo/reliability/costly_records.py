@@ -22,6 +22,14 @@ class Crashes:
     pf_if_failed: float | None
     pf_if_safe: float | None
 
+    def notes(self) -> list[str]:
+        if self.pf_if_failed is None or self.pf_if_safe is None or self.pf_if_safe >= 0.99 * self.pf_if_failed:
+            return []
+        return [
+            f"Calls that crashed count as failures in pf = {self.pf_if_failed:.3g}; were those parts safe, it would "
+            f"be {self.pf_if_safe:.3g}. Mend the model there, or give it retries if it crashes at random."
+        ]
+
     def tables(self) -> list[Table]:
         row = [str(self.count), probability(self.pf_if_failed), probability(self.pf_if_safe)]
         return [Table(["Calls that crashed", "pf if those parts fail", "pf if they are safe"], [row])]
@@ -63,18 +71,11 @@ class SurrogateRecord:
 
 
 def crashes_in(model: Model, outcome: Outcome) -> Crashes | None:
-    """Return the crashes of a run, if it had any, and note what else its costly models did that a user should know."""
-    troubles, pf = model.recorder.troubles, outcome.system.pf
-    for note in troubles.notes:
-        model.note(note)
-    if not troubles.crashed:
+    """Return the crashes of a run, if it had any."""
+    count, pf = model.recorder.troubles.crashed, outcome.system.pf
+    if not count:
         return None
-    if pf is None or not troubles.shares:
-        return Crashes(troubles.crashed, pf, pf)
-    real = min(pf, sum((each.pf or 0.0) * (1 - troubles.shares.get(n, 0.0)) for n, each in outcome.modes.items()))
-    if real < 0.99 * pf:
-        model.note(
-            f"Calls that crashed count as failures in pf = {pf:.3g}; were those parts safe, it would be {real:.3g}. "
-            "Mend the model there, or give it retries if it crashes at random."
-        )
-    return Crashes(troubles.crashed, pf, real)
+    if pf is None or not outcome.undefined:
+        return Crashes(count, pf, pf)
+    real = sum((mode.pf or 0.0) * (1 - outcome.undefined.get(name, 0.0)) for name, mode in outcome.modes.items())
+    return Crashes(count, pf, min(pf, real))

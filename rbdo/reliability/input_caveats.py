@@ -1,7 +1,7 @@
 """Warnings about inputs that a run has stretched: a table read beyond its ends, listed values without a slope."""
 
 import contextlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from rbdo.derivatives.graph import steps
 from rbdo.derivatives.interpolation import Interpolation
@@ -18,19 +18,21 @@ _FURTHER = 0.1  # of the way from the means: a failure stops at a table's end ju
 _ROUNDING = 1e-7  # of a table's span: a design on a bound that is placed at its end is not beyond it
 
 
-def note_inputs(model: Model, method: Method, design: Sequence[float], modes: Mapping[str, Estimate]) -> None:
+def input_caveats(model: Model, method: Method, design: Sequence[float], modes: Mapping[str, Estimate]) -> list[str]:
+    notes = []
     if isinstance(method, (Form, MomentMethod)):
         listed = [name for name, each in model.inputs.scatters.items() if each.distribution.jumps]
         if used := listed and [name for name in model.used_by(list(model.limit_states.values())) if name in listed]:
-            model.note(
+            notes.append(
                 f"{', '.join(used)} takes only listed values, which {method.name} cannot follow, so its pf may be "
                 "far too low. The method auto samples them."
             )
     with contextlib.suppress(BudgetSpent):
-        _note_table_ends(model, design, modes)
+        notes += _on_table_ends(model, design, modes)
+    return notes
 
 
-def _note_table_ends(model: Model, design: Sequence[float], modes: Mapping[str, Estimate]) -> None:
+def _on_table_ends(model: Model, design: Sequence[float], modes: Mapping[str, Estimate]) -> Iterator[str]:
     outputs = [model.objective, *model.constraints.values(), *model.quantities.values(), *model.limit_states.values()]
     readings = model.kept("tables", lambda: [each for each in steps(outputs) if isinstance(each.op, Interpolation)])
     if not readings:
@@ -49,7 +51,7 @@ def _note_table_ends(model: Model, design: Sequence[float], modes: Mapping[str, 
             first, last, slack = table.x[0], table.x[-1], _ROUNDING * (table.x[-1] - table.x[0])
             if reading.token in tokens and table not in noted and (reach < first - slack or reach > last + slack):
                 noted.add(table)
-                model.note(
+                yield (
                     f"At {place}, the table {table.name or 'of np.interp'} is read at {at:.4g}, at or beyond its ends "
                     f"({first:g} to {last:g}), where it keeps its end value. Extend the table."
                 )

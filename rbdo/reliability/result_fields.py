@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,19 @@ from rbdo.evaluation.model import Model, Nominal
 from rbdo.frozen import FrozenDict
 from rbdo.model.problem import Problem
 from rbdo.reliability.caveats import caveats
-from rbdo.reliability.check import is_verified
-from rbdo.reliability.confidence.result_fields import fields_from_tests, require_tests
-from rbdo.reliability.costly_records import crashes_in
+from rbdo.reliability.confidence.result_fields import WhatTestsAllow, require_tests, what_tests_allow
+from rbdo.reliability.costly_records import Crashes, crashes_in
+from rbdo.reliability.diagnostics import (
+    RECORDING,
+    Diagnostics,
+    noted,
+    passed,
+)
 from rbdo.reliability.estimate import NO_ANSWER, Outcome
-from rbdo.reliability.input_caveats import note_inputs
+from rbdo.reliability.input_caveats import input_caveats
 from rbdo.reliability.methods import Method
 from rbdo.reliability.results import Analysis
+from rbdo.reliability.results.verdict import verdict
 from rbdo.reliability.systems.structure import requirements
 
 _MOST_CORRELATED = 50  # limit states; the table of their correlations grows with the square
@@ -65,37 +71,76 @@ def design_at(model: Model, at: Any) -> list[float]:
     return list(design.values())
 
 
-def result_fields(
+class Findings(NamedTuple):
+    """All that is known of the design at which a run has ended."""
+
+    design: Sequence[float]
+    nominal: Nominal
+    outcome: Outcome
+    crashes: Crashes | None
+    tests: WhatTestsAllow
+    evaluations: int
+    diagnostics: Diagnostics
+
+
+def findings_at(
     model: Model, method: Method, design: Sequence[float], nominal: Nominal, outcome: Outcome, seed: int
-) -> dict[str, Any]:
-    """Return the fields that every result has."""
+) -> Findings:
+    """Take a run's last steps: compare the recordings, look for stretched inputs, and assess the tests."""
     with contextlib.suppress(BudgetSpent):  # a design that the budget did not reach has no figures to hold
         model.witness.conclude(design)
+    notes = [
+        f"'{name}' is not finite at this design: it gives {value}."
+        for name, value in (nominal.quantities | nominal.constraints).items()
+        if not math.isfinite(value)
+    ]
+    notes += input_caveats(model, method, design, outcome.modes)
+    if crashes := crashes_in(model, outcome):
+        notes += crashes.notes()
+    if _is_complete(model, nominal):
+        notes += model.problem.warnings_at(_values_at(model, design, nominal))
+    general = caveats(model, method, design, outcome.system.check is not None)
+    diagnostics = general | outcome.diagnostics | _recording_check(model) | noted(notes)
+    calls = model.calls
+    tests = what_tests_allow(model, design, outcome, seed)
+    return Findings(
+        design, nominal, outcome, crashes, tests, calls + tests.evaluations, diagnostics | tests.diagnostics
+    )
+
+
+def _recording_check(model: Model) -> Diagnostics:
+    """A recording that differs from its function makes the run start again without it, so this check cannot fail."""
+    witness = model.witness
+    if not witness.recorded:
+        return Diagnostics()
+    detail = f"The recordings of your functions gave those functions' own values at {witness.compared_points:,} points."
+    return passed(RECORDING, detail)
+
+
+def _is_complete(model: Model, nominal: Nominal) -> bool:
+    """Tell whether all the quantities are known, as they are unless a budget ran out first."""
+    return len(nominal.quantities) == len(model.quantities)
+
+
+def _values_at(model: Model, design: Sequence[float], nominal: Nominal) -> dict[str, Any]:
+    return as_arrays(model.inputs.means | dict(zip(model.inputs.designs, design)) | nominal.quantities)
+
+
+def result_fields(model: Model, method: Method, findings: Findings, seed: int) -> dict[str, Any]:
+    """Return the fields that every result has. It works nothing out but the margins at the means and the drawing."""
+    design, nominal, outcome = findings.design, findings.nominal, findings.outcome
     problem, system = model.problem, outcome.system
-    simulated = None
-    if system.check is not None:
-        simulated = Outcome({name: each.check for name, each in outcome.modes.items() if each.check}, system.check)
-    verified = is_verified(problem, simulated) if simulated else None
-    if verified and model.boxes and system.check and not system.check.converged:
-        verified = False  # its samples were too few, and too little adapted, to trust their interval
-    for name, value in (nominal.quantities | nominal.constraints).items():
-        if not math.isfinite(value):
-            model.note(f"'{name}' is not finite at this design: it gives {value}.")
-    note_inputs(model, method, design, outcome.modes)
     names = list(outcome.modes)
-    crashes = crashes_in(model, outcome)
     sizes = dict(zip(model.inputs.designs, design))
-    values = as_arrays(model.inputs.means | sizes | nominal.quantities)
-    complete = len(nominal.quantities) == len(model.quantities)  # or else a budget ran out before they were known
-    for note in problem.warnings_at(values) if complete else ():
-        model.note(note)
-    drawing = problem.drawing_at(values) if complete and all(map(math.isfinite, nominal.quantities.values())) else None
+    drawing = None
+    if _is_complete(model, nominal) and all(map(math.isfinite, nominal.quantities.values())):
+        drawing = problem.drawing_at(_values_at(model, design, nominal))
     correlations = (
         len(names) <= _MOST_CORRELATED
         and outcome.correlation
         and {a: FrozenDict(zip(names, row)) for a, row in zip(names, outcome.correlation)}
     )
-    fields = {
+    return {
         "method": method.name,
         "design": FrozenDict({name: each.start for name, each in problem._choices.items()} | as_arrays(sizes)),
         "objective": nominal.objective,
@@ -104,7 +149,7 @@ def result_fields(
         "margins": FrozenDict({} if model.boxes else model.margins(design)),
         "targets": FrozenDict({each.name: each.pf for each in requirements(problem, names)}),
         "drawing": None if drawing is None else FrozenDict(drawing),
-        "crashes": crashes,
+        "crashes": findings.crashes,
         "pf": system.pf,
         "beta": system.beta,
         "interval": system.interval,
@@ -112,13 +157,13 @@ def result_fields(
         "mode_correlations": FrozenDict(correlations) if correlations else None,
         "limit_states": FrozenDict(outcome.modes),
         "check": system.check,
-        "verified": verified,
-        "evaluations": model.calls,
+        "pf_range": findings.tests.pf_range,
+        "from_tests": findings.tests.from_tests,
+        "evaluations": findings.evaluations,
         "seed": seed,
-        "warnings": caveats(model, method, design, simulated is not None),
         "problem": problem,
+        **verdict(findings.diagnostics),
     }
-    return fields | fields_from_tests(model, outcome, fields, design)
 
 
 def unanswered(model: Model) -> Outcome:

@@ -1,15 +1,16 @@
 """A model's limit states as recordings in standard normal variables, shared by all its designs."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from rbdo.derivatives.graph import branches, gradient, substitute
+from rbdo.derivatives.graph import branches, gradient, substitute, work_of
 from rbdo.derivatives.replay import Array, Replay
 from rbdo.derivatives.symbol import Symbol, Value, named, support_of, total
 from rbdo.evaluation.model import Model
-from rbdo.reliability.policy import policy_of
+from rbdo.reliability.policy import WORK_OF_A_DRAW, policy_of
 from rbdo.uncertainty.dependence import Pair, is_plain_normal
 
 
@@ -41,10 +42,25 @@ class Transformed:
                 self.functions += branches(margin, self.policy.most_pieces)
             self.pieces.append(range(first, len(self.functions)))
         of_u = support_of(self.u)
+        self._work = model.work
+        self._has_own_code: dict[int, bool] = {}
         self._reads: dict[int, Array] = {}
         self.random = [bool(support_of([each]) & of_u) for each in self.functions]
         self.all_normal = all(is_plain_normal(inputs.scatters[name].distribution) for name in self.names)
         self._replays: dict[Any, Replay] = {}
+
+    @cached_property
+    def sample_work(self) -> float:
+        """The cost of one sample, with its random numbers and their transformation."""
+        return work_of(self.margins) + WORK_OF_A_DRAW * len(self.u)
+
+    def has_own_code(self, mode: int) -> bool:
+        """Tell whether one point of a limit state is evaluated without the others, as it shares little with them."""
+        if not self.policy.shared_code:
+            return True
+        if mode not in self._has_own_code:
+            self._has_own_code[mode] = work_of([self.functions[mode]]) < self._work / 2
+        return self._has_own_code[mode]
 
     def reads(self, mode: int) -> Array:
         if mode not in self._reads:

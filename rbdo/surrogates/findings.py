@@ -5,6 +5,13 @@ from typing import Any
 
 from rbdo.frozen import FrozenDict
 from rbdo.reliability.costly_records import Crashes, SurrogateRecord
+from rbdo.reliability.diagnostics import (
+    SURROGATE,
+    Diagnostics,
+    failed,
+    noted,
+    passed,
+)
 from rbdo.reliability.estimate import Estimate, index
 from rbdo.reliability.results import Analysis
 from rbdo.surrogates.doubt import Doubt
@@ -14,8 +21,8 @@ _OVERLOOKED = 2.5  # two samplers of one surface that differ by this factor have
 _TRACE = 0.01  # a region that crashes is left out of a pf to which it adds less than this share
 
 
-def findings(study: Study, result: Analysis) -> dict[str, Any]:
-    """Return the fields of `result` that change: intervals take in the surrogate's doubt, and nothing is checked."""
+def findings(study: Study, result: Analysis) -> tuple[dict[str, Any], Diagnostics]:
+    """Return the fields of `result` that change, as intervals take in the surrogate's doubt, and the study's check."""
     doubts = {each.concern.name: each for each in study.doubts}
     modes, bounds = dict(result.limit_states), {}
     for name, estimate in modes.items():
@@ -30,11 +37,16 @@ def findings(study: Study, result: Analysis) -> dict[str, Any]:
     if history and (name := study.chief.concern.name) in bounds and not study.is_widened:
         history[max(history)] = (result.limit_states[name].pf or 0.0, *bounds[name])  # sampled finely, for once
     crashed = study.model.recorder.troubles.crashed
+    if study.settled:
+        diagnostics = passed(SURROGATE, f"Its bounds on pf met after {study.runs} runs, and it predicted further runs.")
+    else:
+        diagnostics = failed(SURROGATE, study.unsettled)
     if mishaps := sum(each.mishaps for each in study.emulators):
-        study.model.note(
+        note = (
             f"The model ran right beside {mishaps} of the points where it crashed, so those are taken for mishaps "
             "of the model, and stand for no region of parts that fail."
         )
+        diagnostics |= noted([note])
     record = SurrogateRecord(
         calls=study.model.calls,
         runs=study.runs,
@@ -48,23 +60,22 @@ def findings(study: Study, result: Analysis) -> dict[str, Any]:
             for name, real, regression in zip(each.names, each.y.T, each.regressions)
         ),
     )
-    return {
+    fields = {
         "limit_states": FrozenDict(modes),
         "pf": system.pf,
         "beta": system.beta,
         "interval": system.interval,
         "check": None,
-        "verified": None,
         "surrogate": record,
         "crashes": Crashes(crashed, system.pf, result.pf) if crashed else None,
     }
+    return fields, diagnostics
 
 
 def _note_overlooked(study: Study, doubt: Doubt, estimate: Estimate) -> None:
     least = estimate.interval[0] if estimate.interval else 0.0
     if study.settled and least > _OVERLOOKED * max(doubt.upper, min(doubt.level, doubt.concern.target or 1.0) / 2):
-        study.settled = False
-        study.model.note(
+        study.unsettled = (
             f"The surrogate has not settled: limit state '{doubt.concern.name}' fails on it in a region where no "
             "call was made. Give each failure mode an output and a limit state of its own, or try another seed."
         )

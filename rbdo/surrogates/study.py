@@ -76,8 +76,13 @@ class Study:
         self.hold_outs = HoldOuts(self.surfaces, self.plain, self.concerns, designing, self.radius)
         self.doubts: list[Doubt] = []
         self.history: dict[int, tuple[float, float, float]] = {}
-        self.settled, self.unknown = False, 0.0  # the latter is the probability of the region that crashes
+        self.unsettled = "The surrogate has not settled."  # why, in a sentence; empty once it has
+        self.unknown = 0.0  # the probability of the region that crashes
         self._crash_tests: list[bytes] = []
+
+    @property
+    def settled(self) -> bool:
+        return not self.unsettled
 
     @property
     def runs(self) -> int:
@@ -111,7 +116,7 @@ class Study:
             self.hold_outs.inherit(make_first_runs(self.surfaces, self.plain, designs, self.radius, rng))
             self._refine(locate, rng)
         except BudgetSpent as spent:
-            self.model.note(spent_budget(spent))
+            self.unsettled = spent_budget(spent)
             if any(len(each.runs) < each.varied + 2 for each in self.emulators):
                 return False
             self._assess(locate, True, rng)
@@ -138,9 +143,7 @@ class Study:
             if not exact:
                 exact = True
                 continue
-            if obstacle:
-                self.model.note(f"The surrogate has not settled, as {obstacle}.")
-            self.settled = not obstacle
+            self.unsettled = f"The surrogate has not settled, as {obstacle}." if obstacle else ""
             return
 
     def _assess(self, locate: Locate, exact: bool, rng: np.random.Generator) -> None:

@@ -12,6 +12,7 @@ from rbdo.derivatives.symbol import Value
 from rbdo.errors import InputError
 from rbdo.evaluation.black_box import BlackBox
 from rbdo.evaluation.costly.runs import Point, Run, key_of
+from rbdo.evaluation.faults import FaultLog
 from rbdo.evaluation.formula import ByKeyword, Formula
 
 
@@ -65,17 +66,15 @@ def output_of(label: str, formula: Formula) -> Output | None:
 class Troubles:
     """The runs that one public call has met which failed, needed a retry, or came from a model since edited."""
 
-    def __init__(self, faults: dict[str, tuple[int, str]]) -> None:
-        self.faults = faults
+    def __init__(self) -> None:
+        self.fault_log = FaultLog()  # of its own, as a run that was paid for is reported whatever design it was at
         self.runs: dict[Hashable, tuple[BlackBox, Run]] = {}
-        self.shares: dict[str, float] = {}  # by limit state: of the failures last sampled, those that had no value
 
     def notice(self, label: str, box: BlackBox, run: Run) -> None:
         if (run.errors or run.other_source) and (key := (box, key_of(run.inputs))) not in self.runs:
             self.runs[key] = (box, run)
             if run.outputs is None:
-                count, first = self.faults.get(label, (0, run.trouble))
-                self.faults[label] = (count + 1, first)
+                self.fault_log.add(label, lambda: run.trouble)
 
     @property
     def crashed(self) -> int:

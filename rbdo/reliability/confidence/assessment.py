@@ -23,8 +23,8 @@ from rbdo.reliability.confidence.reweighting import Reweighted
 from rbdo.reliability.design_points.form import by_form
 from rbdo.reliability.estimate import Failures, Outcome
 from rbdo.reliability.methods import Form, Importance
-from rbdo.reliability.sampling.effort import fails, generator
-from rbdo.reliability.sampling.simulate import effort_to_check, simulate
+from rbdo.reliability.sampling.effort import effort_to_check, fails, generator
+from rbdo.reliability.sampling.simulate import simulate
 from rbdo.reliability.space import Space
 from rbdo.reliability.systems.structure import SYSTEM, by_cut, requirements
 

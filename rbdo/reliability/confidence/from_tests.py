@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from rbdo.reliability.check import ALLOWANCE
+from rbdo.reliability.target_check import ALLOWANCE
 from rbdo.text_tables import Table, number, probability
 
 _MOST_ROWS = 12

@@ -1,7 +1,7 @@
 """What the tests behind a problem's variables add to its result, or change in it."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from rbdo.errors import InputError
 from rbdo.evaluation.black_box import BudgetSpent
@@ -11,6 +11,7 @@ from rbdo.model.targets import whole_of
 from rbdo.reliability.confidence.assessment import Assessment
 from rbdo.reliability.confidence.banded import evidence_in, is_banded
 from rbdo.reliability.confidence.from_tests import FromTests, by_urgency
+from rbdo.reliability.diagnostics import FAILED, PASSED, TARGET, Diagnostics, failed, noted, passed, skipped
 from rbdo.reliability.estimate import Estimate, Outcome
 from rbdo.reliability.systems.structure import SYSTEM
 from rbdo.uncertainty.distributions import Distribution
@@ -38,31 +39,43 @@ def reads_tests(model: Model) -> bool:
     return bool(tested) and not tested.isdisjoint(model.used_by(list(model.limit_states.values())))
 
 
-def fields_from_tests(
-    model: Model, outcome: Outcome, fields: Mapping[str, Any], design: Sequence[float]
-) -> dict[str, Any]:
-    """Return what the tests add to a result's `fields`, or change in them."""
+class WhatTestsAllow(NamedTuple):
+    """What the tests behind a problem's variables add to its result."""
+
+    from_tests: FromTests | None = None
+    pf_range: tuple[float, float] | None = None
+    evaluations: int = 0
+    diagnostics: Diagnostics = Diagnostics()
+
+
+def what_tests_allow(model: Model, design: Sequence[float], outcome: Outcome, seed: int) -> WhatTestsAllow:
+    """Assess `design`, for which the run found `outcome`. At a confidence, the bound on pf decides the target check."""
     problem = model.problem
     if not reads_tests(model):
         idle = "No limit state reads a variable that comes from tests, so the confidence changes nothing."
-        return {"warnings": (*fields["warnings"], idle)} if problem._confidence else {}
+        return WhatTestsAllow(diagnostics=noted([idle] if problem._confidence else []))
     if outcome.system.pf is None:
-        return {}
+        return WhatTestsAllow()
     try:
-        assessed = Assessment(model, design, outcome, fields["seed"])
-        found, pf_range = assessed.from_tests()
+        assessed = Assessment(model, design, outcome, seed)
+        from_tests, pf_range = assessed.from_tests()
     except (InputError, BudgetSpent) as cause:
         if problem._confidence and isinstance(cause, InputError):
             raise
         unknown = f"What else the tests allow is not known, as {cause}."
-        return {"warnings": (*fields["warnings"], unknown)} | ({"verified": False} if problem._confidence else {})
-    new = {"from_tests": found, "pf_range": pf_range, "evaluations": fields["evaluations"] + assessed.spent()}
+        return WhatTestsAllow(diagnostics=failed(TARGET, unknown) if problem._confidence else noted([unknown]))
     if is_banded(problem):
-        return new
-    if problem._confidence and fields["verified"] is not None:
-        new["verified"] = fields["verified"] and not found.unverified()
-    new["pf_range"] = around(pf_range, outcome.system.check)
-    return new | {"warnings": (*fields["warnings"], *notes_on(problem, found, fields["verified"] is not None))}
+        return WhatTestsAllow(from_tests, pf_range, assessed.spent())
+    diagnostics = noted(notes_on(problem, from_tests))
+    fit_meets_target = outcome.diagnostics.outcome_of(TARGET)
+    if problem._confidence and fit_meets_target in (PASSED, FAILED):
+        at_confidence = confidence_check(from_tests, warn=True)
+        if fit_meets_target == PASSED or at_confidence.failed:
+            diagnostics |= at_confidence
+        for check in assessed.outcome.diagnostics.failed:  # the bound is no better than the samples behind it
+            if check.name != TARGET:
+                diagnostics |= failed(check.name, check.detail)
+    return WhatTestsAllow(from_tests, around(pf_range, outcome.system.check), assessed.spent(), diagnostics)
 
 
 def around(pf_range: tuple[float, float], found: Estimate | None) -> tuple[float, float]:
@@ -74,7 +87,7 @@ def around(pf_range: tuple[float, float], found: Estimate | None) -> tuple[float
     )
 
 
-def notes_on(problem: Problem, found: FromTests, checked: bool) -> list[str]:
+def notes_on(problem: Problem, found: FromTests) -> list[str]:
     """Return the warnings of a result that is to hold at a confidence."""
     if not found.confidence:
         return []
@@ -94,20 +107,27 @@ def notes_on(problem: Problem, found: FromTests, checked: bool) -> list[str]:
         for names in sharing.values()
         if len(names) > 1
     ]
-    unverified = found.unverified() if checked else []
-    for name in [name for name in by_urgency(found.limit_states) if name in unverified][:1]:
-        each, label = found.limit_states[name], "the system" if name == SYSTEM else f"limit state '{name}'"
-        (low, high), sure = each["interval"], f"at {100 * found.confidence:g}% confidence"
-        figures = f"pf may be {each['pf']:.3g} for {label} (sampled: {low:.3g} to {high:.3g})"
-        if each["settled"] and low > each["target"]:
-            notes.append(f"The design misses its target {sure}: by the tests, {figures}, against {each['target']:.3g}.")
-        else:
-            notes.append(
-                f"The design is not verified {sure}: {figures}, which does not show that it meets {each['target']:.3g}."
-                + (
-                    ""
-                    if each["settled"]
-                    else " Too few samples carry that figure, as many measured variables interact."
-                )
-            )
-    return list(dict.fromkeys(notes))
+    return notes
+
+
+def confidence_check(from_tests: FromTests, warn: bool) -> Diagnostics:
+    """Return the check of whether the bound on each pf, at the confidence, is shown to meet its target."""
+    assert from_tests.confidence
+    unverified = from_tests.unverified()
+    name = next((name for name in by_urgency(from_tests.limit_states) if name in unverified), from_tests.governing)
+    bound = from_tests.limit_states[name]
+    low, high = bound["interval"]
+    label = "the system" if name == SYSTEM else f"limit state '{name}'"
+    sure = f"at {100 * from_tests.confidence:g}% confidence"
+    figures = f"pf may be {bound['pf']:.3g} for {label} (sampled: {low:.3g} to {high:.3g})"
+    if not bound["target"]:
+        return skipped(TARGET, "No target is set.")
+    if not unverified:
+        return passed(TARGET, f"By the tests, {figures} {sure}, against {bound['target']:.3g}.")
+    if bound["settled"] and low > bound["target"]:
+        detail = f"The design misses its target {sure}: by the tests, {figures}, against {bound['target']:.3g}."
+        return failed(TARGET, detail, warn)
+    detail = f"The design is not verified {sure}: {figures}, which does not show that it meets {bound['target']:.3g}."
+    if not bound["settled"]:
+        detail += " Too few samples carry that figure, as where many measured variables interact."
+    return failed(TARGET, detail, warn)

@@ -60,6 +60,11 @@ class Survey:
         return min((math.hypot(*u) for u in (*self.rough, *(each.u for each in self.points))), default=math.inf)
 
     @property
+    def centres(self) -> list[list[float]]:
+        """The points to sample about: all that are known, short of those whose probability no float can hold."""
+        return [u for u in (*(point.u for point in self.points), *self.rough) if math.hypot(*u) < FARTHEST]
+
+    @property
     def settled(self) -> bool:
         """The nearest point is a converged one."""
         return bool(self.points) and abs(self.points[0].beta) < self.distance + _SAME_PLACE

@@ -40,8 +40,11 @@ class TangentSystem(NamedTuple):
         return float(system_index(*self.figures))
 
 
-def tangent_system(space: Space, method: Form, own: Sequence[Plane]) -> TangentSystem | None:
-    """Return the planes of the stated system, given each limit state's `own`, or None if some cannot be found."""
+def tangent_system(space: Space, method: Form, own: Sequence[Plane], notes: list[str]) -> TangentSystem | None:
+    """Return the planes of the stated system, given each limit state's `own`, or None if some cannot be found.
+
+    What the user must know of them is added to `notes`.
+    """
     planes: list[Plane] = []
 
     def number(plane: Plane) -> int:
@@ -52,11 +55,11 @@ def tangent_system(space: Space, method: Form, own: Sequence[Plane]) -> TangentS
         planes.append(plane)
         return len(planes) - 1
 
-    cuts = [tuple(map(number, _planes_of(space, method, cut, own))) for cut in space.cuts]
+    cuts = [tuple(map(number, _planes_of(space, method, cut, own, notes))) for cut in space.cuts]
     return None if np.isnan([plane.beta for plane in planes]).any() else TangentSystem(planes, cuts)
 
 
-def _planes_of(space: Space, method: Form, cut: Cut, own: Sequence[Plane]) -> list[Plane]:
+def _planes_of(space: Space, method: Form, cut: Cut, own: Sequence[Plane], notes: list[str]) -> list[Plane]:
     apart = [own[mode] for mode in cut]
     uncertain = tuple(mode for mode in cut if not own[mode].beta <= -FARTHEST)
     if len(uncertain) < 2 or any(plane.beta >= FARTHEST for plane in apart) or all(plane.beta <= 0 for plane in apart):
@@ -64,12 +67,12 @@ def _planes_of(space: Space, method: Form, cut: Cut, own: Sequence[Plane]) -> li
     corner = find_corner(space, uncertain)
     if corner is None:
         names = ", ".join(f"'{space.modes[mode]}'" for mode in cut)
-        space.model.note(
+        notes.append(
             f"No point was found at which {names} all fail, so their overlap is taken from their own design points. "
             "The method auto needs no such point."
         )
         return apart
     betas = curved_corner(space, uncertain, corner, method) if isinstance(method, Sorm) else corner.betas
     if np.isnan(betas).any():
-        space.model.note("The system's limit states curve too sharply for SORM's formula: use the method auto.")
+        notes.append("The system's limit states curve too sharply for SORM's formula: use the method auto.")
     return [Plane(*each, corner.u) for each in zip(uncertain, betas.tolist(), corner.directions)]

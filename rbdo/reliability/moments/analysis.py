@@ -10,6 +10,9 @@ from rbdo.derivatives.replay import Array, Replay
 from rbdo.derivatives.symbol import Value
 from rbdo.errors import InputError
 from rbdo.evaluation.model import Model
+from rbdo.reliability.diagnostics import (
+    noted,
+)
 from rbdo.reliability.estimate import NO_ANSWER, Estimate, Outcome, from_index
 from rbdo.reliability.methods import MomentMethod
 from rbdo.reliability.moments.expansion import Expansion, expand, mode_correlations
@@ -73,13 +76,12 @@ def by_moments(model: Model, method: MomentMethod, design: Sequence[float]) -> O
             faults += [f"For {{}} {fault}." for fault in range_faults(method, beta, skewness, kurtosis)]
         for fault in faults:
             notes.setdefault(fault, []).append(name)
-    for sentence, names in itertools.islice(notes.items(), _MOST_NOTES):
-        model.note(sentence.format(listed(names)))
+    sentences = [sentence.format(listed(names)) for sentence, names in itertools.islice(notes.items(), _MOST_NOTES)]
     if others := list(dict.fromkeys(itertools.chain(*list(notes.values())[_MOST_NOTES:]))):
-        model.note(f"{method.name} is outside its range for {listed(others)} too: {_REMEDY}")
+        sentences.append(f"{method.name} is outside its range for {listed(others)} too: {_REMEDY}")
     if method.four_moments:
-        _note_skewed_correlation(model)
-    return in_system(modes, rho, cut_sets(model.problem, modes))
+        sentences += _on_skewed_correlations(model)
+    return in_system(modes, rho, cut_sets(model.problem, modes))._replace(diagnostics=noted(sentences))
 
 
 def _recorded(model: Model, method: MomentMethod, design: Sequence[float]) -> tuple[list[list[float]], Array]:
@@ -105,10 +107,10 @@ def _tabulated(model: Model, method: MomentMethod, design: Sequence[float]) -> t
     return np.transpose(table[:6]).tolist(), table.directions @ table.directions.T
 
 
-def _note_skewed_correlation(model: Model) -> None:
-    for name in dict.fromkeys(itertools.chain(*model.inputs.correlations)):
-        if not is_plain_normal(model.inputs.scatters[name].distribution):
-            model.note(
-                f"{name} is correlated and not normal. Its third and fourth moments are taken as if it were "
-                "independent, which the methods form and auto do not assume."
-            )
+def _on_skewed_correlations(model: Model) -> list[str]:
+    return [
+        f"{name} is correlated and not normal. Its third and fourth moments are taken as if it were "
+        "independent, which the methods form and auto do not assume."
+        for name in dict.fromkeys(itertools.chain(*model.inputs.correlations))
+        if not is_plain_normal(model.inputs.scatters[name].distribution)
+    ]

@@ -12,6 +12,10 @@ from rbdo.reliability.design_points.form import by_design_points, own_planes
 from rbdo.reliability.design_points.surveys import survey_all
 from rbdo.reliability.design_points.tangent_system import tangent_system
 from rbdo.reliability.design_points.together import Starts
+from rbdo.reliability.diagnostics import (
+    Diagnostics,
+    noted,
+)
 from rbdo.reliability.estimate import FARTHEST, density
 from rbdo.reliability.methods import Form, Method, MomentMethod, Sampling, Sorm
 from rbdo.reliability.policy import policy_of
@@ -25,6 +29,7 @@ from rbdo.reliability.sensitivities.slopes import (
     as_sensitivity,
     correlation_step,
     is_finite,
+    limits_of,
     means_and_deviations,
     pairs_of,
     step_of,
@@ -37,8 +42,8 @@ from rbdo.uncertainty.dependence import Pair
 
 def sensitivity_of(
     model: Model, method: Method, design: Sequence[float], beta: float | None, seed: int
-) -> Sensitivity | None:
-    """Return the derivatives of the reliability whose index is `beta`, or None, with a note, if there are none."""
+) -> tuple[Sensitivity | None, Diagnostics]:
+    """Return the derivatives of the reliability whose index is `beta`, if it has any, and what to say of them."""
     slopes = None
     if beta is not None and math.isfinite(beta):
         if isinstance(method, MomentMethod):
@@ -48,15 +53,14 @@ def sensitivity_of(
         else:
             slopes = _by_design_points(Space(model, design), method)
     if beta is None or slopes is None or not is_finite(slopes):
-        model.note("There are no sensitivities: the reliability has no finite derivatives at this design.")
-        return None
-    return as_sensitivity(model, design, beta, slopes)
+        return None, noted(["There are no sensitivities: the reliability has no finite derivatives at this design."])
+    return as_sensitivity(model, design, beta, slopes), noted([*slopes.notes, *limits_of(model, slopes)])
 
 
 def _by_design_points(space: Space, method: Method) -> Slopes | None:
     surveys = survey_all(space)
     outcome = by_design_points(space, Form(), surveys)
-    system = tangent_system(space, Form(), own_planes(space, surveys, outcome.modes))
+    system = tangent_system(space, Form(), own_planes(space, surveys, outcome.modes), [])
     if system is None or outcome.system.beta is None or not any(each.points for each in surveys):
         return None
     several = sum(plane.direction.any() for plane in system.planes) > 1
@@ -69,10 +73,11 @@ def _by_design_points(space: Space, method: Method) -> Slopes | None:
         weights = densities / density(outcome.system.beta)
     else:
         weights, points = index_slopes(*system.figures), points.T
-    if isinstance(method, Sorm | Sampling) or (several and not by_faces):
-        space.model.note("To spare the model, the sensitivities are first-order ones from the design points.")
     surface, counting = Surface(space), (weights != 0) & directions.any(axis=1)
     surface.add(modes[counting], points[:, counting], weights[counting])
+    if isinstance(method, Sorm | Sampling) or (several and not by_faces):
+        note = "To spare the model, the sensitivities are first-order ones from the design points."
+        return surface.slopes()._replace(notes=(note,))
     return surface.slopes()
 
 

@@ -12,9 +12,8 @@ from rbdo import progress
 from rbdo.derivatives.replay import Array
 from rbdo.reliability.estimate import density
 from rbdo.reliability.methods import Auto
-from rbdo.reliability.sampling.effort import block_size, fails, generator
+from rbdo.reliability.sampling.effort import block_size, effort_for, fails, generator
 from rbdo.reliability.sampling.proposals.plan import plan_for
-from rbdo.reliability.sampling.simulate import effort_for
 from rbdo.reliability.sensitivities.of_surface import Surface
 from rbdo.reliability.sensitivities.slopes import Slopes
 from rbdo.reliability.space import Space
@@ -57,7 +56,8 @@ def sampled_slopes(space: Space, beta: float, seed: int) -> Slopes | None:
     smooth = [not space.model.inputs.scatters[name].distribution.jumps for name in space.names]
     noise = 2 * math.sqrt(space.size * squares)
     if np.linalg.norm((by_score - surface.normal)[smooth]) > _ROUGH * max(math.hypot(*by_score), 1.0) + noise:
-        space.model.note("The sensitivities are rough: a limit state jumps or is undefined near its surface.")
+        note = "The sensitivities are rough: a limit state jumps or is undefined near its surface."
+        return surface.slopes()._replace(notes=(note,))
     return surface.slopes()
 
 

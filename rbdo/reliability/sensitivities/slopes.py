@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from rbdo.derivatives.symbol import Symbol
@@ -23,6 +23,7 @@ class Slopes(NamedTuple):
     mean: dict[str, float]
     std: dict[str, float]
     correlation: dict[Pair, float]
+    notes: tuple[str, ...] = ()  # on how they were found
 
 
 def step_of(value: float, deviation: float | None) -> float:
@@ -39,7 +40,6 @@ def pairs_of(model: Model, most: int = MOST_PAIRED) -> list[Pair]:
     names = [name for name, each in model.inputs.scatters.items() if not each.distribution.jumps]  # those take none
     if len(names) <= most:
         return list(itertools.combinations(sorted(names), 2))
-    model.note(f"With over {most} random variables, only the stated correlations get a covariance sensitivity.")
     return list(model.inputs.correlations)
 
 
@@ -88,10 +88,6 @@ def as_sensitivity(model: Model, design: Sequence[float], beta: float, slopes: S
     ranking = {name: -hazard(beta) * slopes.std[name] * std + 0.0 for name, std in deviations.items()}
     rows = {a: covariance[a] | {a: variance[a]} for a in deviations}
     stated = {name: model.inputs.scatters[name].distribution for name in deviations}
-    if cut := [name for name, each in stated.items() if each.name == "truncated"]:
-        model.note(
-            f"The sensitivities of {', '.join(cut)} are by the mean and std after the cut, which moves with them."
-        )
     per_tolerance = {name: each.std / each.tolerance for name, each in stated.items() if each.tolerance}
     return Sensitivity(
         tolerance=FrozenDict({name: scale * slopes.std[name] * each + 0.0 for name, each in per_tolerance.items()}),
@@ -103,6 +99,19 @@ def as_sensitivity(model: Model, design: Sequence[float], beta: float, slopes: S
     )
 
 
+def limits_of(model: Model, slopes: Slopes) -> list[str]:
+    """Return a sentence on each thing that the sensitivities leave out, or take in a way that may surprise."""
+    distributions = {name: scatter.distribution for name, scatter in model.inputs.scatters.items()}
+    sentences = []
+    n_continuous = sum(not distribution.jumps for distribution in distributions.values())
+    if len(slopes.correlation) < math.comb(n_continuous, 2):
+        sentences.append("With so many random variables, only the stated correlations get a covariance sensitivity.")
+    if cut := [name for name, distribution in distributions.items() if distribution.name == "truncated"]:
+        sentences.append(
+            f"The sensitivities of {', '.join(cut)} are by the mean and std after the cut, which moves with them."
+        )
+    return sentences
+
+
 def is_finite(slopes: Slopes) -> bool:
-    tables: Sequence[Mapping[object, float]] = slopes  # type: ignore[assignment]
-    return all(math.isfinite(slope) for table in tables for slope in table.values())
+    return all(map(math.isfinite, [*slopes.mean.values(), *slopes.std.values(), *slopes.correlation.values()]))

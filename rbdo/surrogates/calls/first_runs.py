@@ -58,5 +58,5 @@ def _begin(emulator: Emulator, mean: Array, choices: list[Array]) -> None:
         if chosen:
             emulator.run(np.array(chosen))
     if emulator.crashes and len(emulator.runs) < emulator.varied + 3:
-        first = emulator.call.troubles.faults[emulator.call.label][1]
+        first = emulator.call.troubles.fault_log.faults[emulator.call.label].first
         raise InputError(f"{emulator.call.label} crashed in most of its first runs: narrow the bounds. It {first}")

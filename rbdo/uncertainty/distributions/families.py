@@ -115,6 +115,7 @@ def _gamma_quantile(z: Value, shape: Value) -> Value:
     return values[()]
 
 
+_gamma_quantile.work = 2000.0  # type: ignore[attr-defined]  # it inverts the distribution by iteration
 _GAMMA_QUANTILE = Differenced(_gamma_quantile, [3.0, None])
 
 
