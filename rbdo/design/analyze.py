@@ -14,13 +14,20 @@ from rbdo.model.problem import Problem
 from rbdo.model.targets import whole_of
 from rbdo.parallel import checked_workers
 from rbdo.reliability.caveats import emit
-from rbdo.reliability.check import note_misleading, violated, with_check
 from rbdo.reliability.design_points.form import by_form
+from rbdo.reliability.diagnostics import (
+    CONVERGENCE,
+    failed,
+    noted,
+    passed,
+)
 from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.methods import Auto, Form, Method, MomentMethod, MonteCarlo, Sampling, Subset, as_method
 from rbdo.reliability.moments.analysis import by_moments
+from rbdo.reliability.policy import policy_of
 from rbdo.reliability.result_fields import (
     design_at,
+    findings_at,
     prepared,
     raises,
     result_fields,
@@ -29,10 +36,14 @@ from rbdo.reliability.result_fields import (
     unanswered,
 )
 from rbdo.reliability.results import Analysis, Sensitivity
+from rbdo.reliability.sampling.effort import effort_for
 from rbdo.reliability.sampling.monte_carlo import Workers
-from rbdo.reliability.sampling.simulate import by_sampling, effort_for, simulate
+from rbdo.reliability.sampling.simulate import by_sampling, simulate
 from rbdo.reliability.sensitivities.of_method import sensitivity_of
 from rbdo.reliability.space import Space
+from rbdo.reliability.target_check import misleading, not_simulated, target_check, violated, with_check
+
+_CHECK_TOLERANCE = 0.05  # of the simulation that checks a named method
 
 
 def analyze(
@@ -140,35 +151,50 @@ def _analysed(
 ) -> Analysis:
     nominal = Nominal(None, {}, {})
     outcome, estimator = unanswered(model), method.name
-    slopes, checking = None, 0
+    slopes = None
     try:
         nominal = model.require_finite(design)
-        if model.boxes and (sensitivity or not isinstance(method, MonteCarlo | Subset)):
+        if sensitivity or not isinstance(method, MonteCarlo | Subset):
             model.measure_noise(design)
         if isinstance(method, Sampling):
-            outcome, estimator, _ = by_sampling(Space(model, design), method, seed, pool, check)
+            outcome, estimator = by_sampling(Space(model, design), method, seed, pool, check)
         else:
             outcome = approximated(model, method, design, check)
         if sensitivity:
-            slopes = sensitivity_of(model, method, design, outcome.system.beta, seed)
+            slopes, on_slopes = sensitivity_of(model, method, design, outcome.system.beta, seed)
+            outcome = outcome.with_diagnostics(on_slopes)
     except BudgetSpent as spent:
-        model.note(spent_budget(spent))
-    if isinstance(method, Sampling) and outcome.system.pf is not None:
-        outcome = with_check(outcome, outcome)
-    elif check and not model.boxes and outcome.system.pf is not None:
-        space, checking = Space(model, design), -model.calls
-        effort = effort_for(space, Auto(tolerance=0.05, budget=100_000 if model.opaque else 2_000_000))
-        outcome = with_check(outcome, simulate(space, effort, (seed, 1)).outcome)
-        note_misleading(model, method.name, outcome)
-        checking += model.calls
+        outcome = outcome.with_diagnostics(noted([spent_budget(spent)]))
+    calls_before = model.calls
+    outcome = _checked(model, method, design, outcome, seed, check)
+    check_evaluations = model.calls - calls_before
     return Analysis(
-        status="converged" if outcome.system.converged else "not-converged",
         estimator=estimator,
         violated=_violated(model, design, nominal, outcome),
         sensitivity=slopes,
-        check_evaluations=checking,
-        **result_fields(model, method, design, nominal, outcome, seed),
+        check_evaluations=check_evaluations,
+        **result_fields(model, method, findings_at(model, method, design, nominal, outcome, seed), seed),
     )
+
+
+def _checked(model: Model, method: Method, design: list[float], outcome: Outcome, seed: int, check: bool) -> Outcome:
+    """Return `outcome` with the check of its targets. A method that does not sample is simulated for that."""
+    if outcome.system.pf is None:
+        no_answer = failed(CONVERGENCE, f"The method {method.name} gave no answer.", warn=False)
+        return outcome.with_diagnostics(no_answer | not_simulated("there was no answer to check"))
+    if isinstance(method, Sampling):
+        return with_check(outcome, outcome).with_diagnostics(target_check(model.problem, outcome, warn=False))
+    outcome = outcome.with_diagnostics(passed(CONVERGENCE, f"The method {method.name} gave its answer."))
+    budget = policy_of(model).check_budget
+    if not check:
+        return outcome.with_diagnostics(not_simulated("the check is off"))
+    if not budget:
+        return outcome.with_diagnostics(not_simulated("its model is a black box", "thousands of calls"))
+    space = Space(model, design)
+    effort = effort_for(space, Auto(tolerance=_CHECK_TOLERANCE, budget=budget))
+    simulated = simulate(space, effort, (seed, 1)).outcome
+    outcome = with_check(outcome, simulated).with_diagnostics(target_check(model.problem, simulated, warn=False))
+    return outcome.with_diagnostics(misleading(model.problem, method.name, outcome))
 
 
 def approximated(model: Model, method: Method, design: list[float], thorough: bool) -> Outcome:

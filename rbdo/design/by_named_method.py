@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rbdo.derivatives.replay import Array
-from rbdo.design.candidate import aside
 from rbdo.design.formulations.by_design_points import SAME_POINT, ByDesignPoints
 from rbdo.design.formulations.by_moment_table import ByMomentTable
 from rbdo.design.formulations.by_moments import ByMoments
@@ -28,6 +27,9 @@ from rbdo.evaluation.model import Model
 from rbdo.reliability.design_points.form import by_design_points
 from rbdo.reliability.design_points.sorm import curved_index
 from rbdo.reliability.design_points.surveys import Survey, survey_all
+from rbdo.reliability.diagnostics import (
+    noted,
+)
 from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.methods import Form, MeanValue, MomentMethod, Sorm
 from rbdo.reliability.moments.analysis import by_moments
@@ -88,7 +90,8 @@ def by_form(model: Model, method: Form, solver: Solver, start: Array, seed: int,
     short = [name for name, beta in reached.items() if beta is None or beta < stated[name] - _SHORT]
     short += [SYSTEM] * (formulation.most_reliable and not outcome.system.converged)
     if answer.solution.is_answer and short:
-        model.note(f"{method.name} could not be brought to its target for {listed(short)}: use the method auto.")
+        note = f"{method.name} could not be brought to its target for {listed(short)}: use the method auto."
+        outcome = outcome.with_diagnostics(noted([note]))
         answer = answer.with_status(NOT_CONVERGED)
     return Found(answer._replace(history=history), outcome)
 
@@ -128,8 +131,7 @@ def _follow_corners(
 
     The row has a plane at each limit state's own design point, and an analysis at the corner where a cut set fails.
     """
-    with aside(space.model):
-        reached = by_design_points(space, method, surveys, alone=False).system.beta
+    reached = by_design_points(space, method, surveys, alone=False).system.beta
     move = 0.0 if reached is None else stated[SYSTEM] - reached + max(answer.slacks()[SYSTEM], 0.0)
     asked[SYSTEM] += move
     return abs(move) if abs(move) > _CORNER_MOVE else 0.0

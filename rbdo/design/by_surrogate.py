@@ -10,7 +10,7 @@ import numpy as np
 
 from rbdo import progress
 from rbdo.design.auto.trials import simulate_design
-from rbdo.design.optimality import INFEASIBLE, NOT_CONVERGED
+from rbdo.design.optimality import INFEASIBLE
 from rbdo.design.results import Optimum
 from rbdo.design.solvers.solver import Solver
 from rbdo.errors import InputError
@@ -20,11 +20,24 @@ from rbdo.evaluation.model import Model
 from rbdo.evaluation.public_call import known
 from rbdo.model.problem import Problem
 from rbdo.reliability.caveats import caveats
-from rbdo.reliability.check import note_missed_target, with_check
+from rbdo.reliability.confidence.result_fields import confidence_check
+from rbdo.reliability.diagnostics import (
+    CONVERGENCE,
+    FEASIBILITY,
+    OPTIMALITY,
+    PRECISION,
+    RECORDING,
+    TARGET,
+    Diagnostics,
+    failed,
+    skipped,
+)
 from rbdo.reliability.methods import Auto, Form, Method, Surrogate
-from rbdo.reliability.result_fields import design_at, result_fields, spent_budget
+from rbdo.reliability.result_fields import design_at, findings_at, result_fields, spent_budget
 from rbdo.reliability.results import Analysis
+from rbdo.reliability.results.verdict import judged_again
 from rbdo.reliability.sampling.monte_carlo import Workers
+from rbdo.reliability.target_check import target_check, with_check
 from rbdo.surrogates.emulator import is_chained
 from rbdo.surrogates.findings import findings
 from rbdo.surrogates.study import Located, Study
@@ -45,7 +58,9 @@ def surrogate_for(model: Model, method: Method) -> Surrogate | None:
         scarce = any(isinstance(box, Program) or box.budget < SMALL_BUDGET for box in model.boxes)
         if not isinstance(method, Auto) or not scarce or is_chained(model):
             return None
-        return Surrogate() if method.tolerance in (0, Auto.tolerance) else Surrogate(tolerance=method.tolerance)
+        if not method.tolerance:
+            raise InputError("tolerance is 0, which no surrogate can reach: give one such as 0.1, or leave it out")
+        return Surrogate() if method.leaves_tolerance_open else Surrogate(tolerance=method.tolerance)
     if not model.boxes:
         raise InputError("the method surrogate needs a costly model: wrap that function in a BlackBox, or use auto")
     if is_chained(model):
@@ -113,8 +128,7 @@ def optimized_by_surrogate(
 
             if not study.doubts:
                 raise KeyboardInterrupt from None
-            study.settled = False
-            study.model.note("Interrupted: this is the best design so far, on a surrogate that has not settled.")
+            study.unsettled = "Interrupted: this is the best design so far, on a surrogate that has not settled."
             raise Interrupted(_concluded(study, method, replace(solve.best(study, start), interrupted=True))) from None
 
 
@@ -155,26 +169,30 @@ def _unanswered(study: Study, method: Surrogate, solve: Callable[..., R]) -> R:
 
 def _concluded(study: Study, method: Surrogate, result: R) -> R:
     model, design = study.model, study.located.design
-    fields: dict[str, Any] = findings(study, result) | {"check_evaluations": 0}
+    fields, of_study = findings(study, result)
+    fields["check_evaluations"] = 0
+    diagnostics = _of_stand_in(result) | of_study | skipped(TARGET, _UNCONFIRMED, warn=study.settled)
     if study.settled and method.confirm and result.status != INFEASIBLE:
-        fields |= _confirmation(study, method, result)
-    elif study.settled:
-        model.note(_UNCONFIRMED)
+        simulated_fields, of_simulation = _confirmation(study, method, result)
+        fields |= simulated_fields
+        diagnostics = diagnostics.without(TARGET) | of_simulation
     fields["surrogate"] = replace(fields["surrogate"], calls=model.calls)
-    notes = (*result.warnings, *model.recorder.troubles.notes, *caveats(model, method, design, True))
-    return replace(
-        result,
-        **fields,
-        status=result.status if study.settled else NOT_CONVERGED,
-        method=method.name,
-        evaluations=model.calls,
-        warnings=tuple(dict.fromkeys(notes)),
-        problem=study.problem,
+    diagnostics |= caveats(model, method, design, True)
+    return judged_again(
+        result, diagnostics, **fields, method=method.name, evaluations=model.calls, problem=study.problem
     )
 
 
-def _confirmation(study: Study, method: Surrogate, result: Analysis) -> dict[str, Any]:
-    """Return the fields that a simulation of the model itself gives. Its pf is taken if it is precise, or higher."""
+def _of_stand_in(result: Analysis) -> Diagnostics:
+    """Return what the run on the regressions found, without its checks by simulation, which were not of the model."""
+    checks = [check for check in result.checks if check.name in (FEASIBILITY, OPTIMALITY, CONVERGENCE, RECORDING)]
+    if result.kind == "analysis":
+        checks += [replace(check, name=CONVERGENCE) for check in result.checks if check.name == PRECISION]
+    return Diagnostics(tuple(checks), result.warnings)
+
+
+def _confirmation(study: Study, method: Surrogate, result: Analysis) -> tuple[dict[str, Any], Diagnostics]:
+    """Return what a simulation of the model itself gives. Its pf is taken if it is precise, or higher."""
     model, design, before = study.model, study.located.design, study.model.calls
     progress.say("confirming on the model itself")
     try:
@@ -182,18 +200,22 @@ def _confirmation(study: Study, method: Surrogate, result: Analysis) -> dict[str
         model.measure_noise(design)
         real = simulate_design(model, Auto(), np.array(design), study.seed).outcome
     except BudgetSpent as spent:
-        model.note(f"The surrogate's answer is not confirmed. {spent_budget(spent)}")
-        return {"verified": False if result.verified is not None else None, "check_evaluations": model.calls - before}
-    found = result_fields(model, method, design, nominal, with_check(real, real), study.seed)
-    fields = {"verified": found["verified"], "check_evaluations": model.calls - before}
+        detail = f"The surrogate's answer is not confirmed. {spent_budget(spent)}"
+        target = failed(TARGET, detail) if result.targets else skipped(TARGET, detail, warn=True)
+        return {"check_evaluations": model.calls - before}, target
+    ended = findings_at(model, method, design, nominal, with_check(real, real), study.seed)
+    fields: dict[str, Any] = {"check_evaluations": model.calls - before}
     if study.is_widened:  # the samples are of the widened variables, and only say what the tests allow
-        tests = found.get("from_tests")
-        verified = bool(tests and real.system.converged and not tests.unverified())
-        if not verified:
-            model.note("A simulation of the model itself does not show that the target is met at this confidence.")
-        return fields | {"verified": verified, "from_tests": tests or result.from_tests}
-    note_missed_target(model, real, "The surrogate has missed a way to fail: work on the model itself, by auto.")
+        tests = ended.tests.from_tests
+        target = failed(TARGET, "A simulation of the model itself does not show the target met at this confidence.")
+        if tests and real.system.converged:
+            target = confidence_check(tests, warn=True)
+        return fields | {"from_tests": tests or result.from_tests}, real.diagnostics | target
+    remedy = "The surrogate has missed a way to fail: work on the model itself, by auto."
+    target = target_check(model.problem, real, True, remedy)
+    fields["check"] = real.system
     is_higher = (real.system.interval or (0.0,))[0] > (result.pf or 0.0)
-    return (
-        fields | {"check": real.system} | {name: found[name] for name in _SAMPLED if real.system.converged or is_higher}
-    )
+    if real.system.converged or is_higher:
+        simulated = result_fields(model, method, ended, study.seed)
+        fields |= {name: simulated[name] for name in _SAMPLED}
+    return fields, real.diagnostics | target

@@ -1,8 +1,7 @@
 """A design that a run has reached, with how it stands in the problem's own names."""
 
-import contextlib
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from rbdo.derivatives.replay import Array
@@ -10,6 +9,7 @@ from rbdo.design.formulations.formulation import Answer, required
 from rbdo.design.optimality import FEASIBLE, INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from rbdo.evaluation.model import Model
 from rbdo.frozen import FrozenDict
+from rbdo.reliability.diagnostics import Diagnostics
 from rbdo.reliability.estimate import Outcome, index
 
 _BROKEN = 1e3  # the violation of a constraint, in units of the index: no shortfall of reliability comes near it
@@ -26,6 +26,7 @@ class Candidate(NamedTuple):
     outcome: Outcome | None = None
     estimator: str = ""  # where it was simulated
     on_target: bool = True
+    diagnostics: Diagnostics = Diagnostics()  # of the search that reached it; those of its reliability are in `outcome`
 
     @property
     def is_answer(self) -> bool:
@@ -75,23 +76,3 @@ def ruled_out(model: Model, x: Array) -> Candidate | None:
     """Return the standing of a design that breaks a constraint, which needs no look at its reliability."""
     broken = tuple(model.broken_constraints(x.tolist()))
     return Candidate(x, INFEASIBLE, cost_at(model, x), _BROKEN * len(broken), broken) if broken else None
-
-
-class Remarks(NamedTuple):
-    notes: dict[str, None]
-    faults: dict[str, tuple[int, str]]
-
-    def restore(self, model: Model) -> None:
-        for held, kept in zip((model.notes, model.faults), self):
-            held.clear()  # type: ignore[attr-defined]
-            held.update(kept)  # type: ignore[attr-defined]
-
-
-@contextlib.contextmanager
-def aside(model: Model) -> Iterator[Remarks]:
-    """Keep what is noticed in this block out of the result, unless it is restored: it concerns another design."""
-    before, within = Remarks(dict(model.notes), dict(model.faults)), Remarks({}, {})
-    yield within
-    within.notes.update(model.notes)
-    within.faults.update(model.faults)
-    before.restore(model)

@@ -1,11 +1,13 @@
-"""What an optimisation says of its own status."""
+"""The checks of feasibility and optimality, from which an optimum gets its status."""
 
 from rbdo.design.candidate import Candidate
 from rbdo.design.formulations.formulation import required
 from rbdo.design.optimality import FEASIBLE, INFEASIBLE, NOT_CONVERGED
 from rbdo.design.search.rivals import listed
 from rbdo.evaluation.model import Model
+from rbdo.reliability.confidence.banded import is_banded
 from rbdo.reliability.design_points.nearest_failure import off_centre
+from rbdo.reliability.diagnostics import FEASIBILITY, OPTIMALITY, Diagnostics, failed, noted, passed, skipped
 from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.methods import Auto, Method
 from rbdo.reliability.space import Space
@@ -15,33 +17,42 @@ _NEARLY_CERTAIN = 1e-4  # below this pf, a reliability is only a row of nines
 _MOST_SIZES = 8  # in a sentence
 
 
-def explain(
+def design_checks(
     model: Model, method: Method, solver: str, best: Candidate, outcome: Outcome, solved: bool, interrupted: bool
-) -> str:
-    """Note what a user must know of the standing of `best`, and return its status."""
+) -> Diagnostics:
+    """Return the checks that say how `best` stands. It is `solved` unless the run was cut short before any answer."""
     if interrupted:
-        model.note(_interrupted(best, outcome, solved))
-    elif best.status == INFEASIBLE and (flat := _without_slopes(model, method, best)):
-        remedy = "return a margin such as strength - stress" if model.boxes else "the method auto searches without one"
-        model.note(
-            f"Not converged: {listed(flat)} has no slope to follow, as when it only says pass or fail: {remedy}."
+        return _standing(model, method, solver, best, outcome, warn=False) | noted(
+            [_interrupted(best, outcome, solved)]
         )
-        return NOT_CONVERGED
-    elif best.status == INFEASIBLE:
-        model.note(_infeasible(model, method, best, outcome))
-    elif best.status == NOT_CONVERGED and not best.on_target:
-        model.note("Not converged: auto could not bring simulation to confirm a design on target within its budget.")
-    elif best.status == NOT_CONVERGED and solved and outcome.system.pf is not None:
-        model.note("Not converged: no design passed the test of optimality. Try another start, or the solver de.")
-    elif best.is_answer:
-        if _is_idle(model, outcome):
-            model.note(
-                "No limit state comes near its target, so reliability plays no part in this design. If that is a "
-                "surprise, check that each is above 0 when safe, and that the units agree."
-            )
-        if best.status == FEASIBLE and "slsqp" in solver:
-            model.note("The design meets its requirements, but is not shown to be the best: a better one may exist.")
-    return best.status
+    if best.status == INFEASIBLE and (flat := _without_slopes(model, method, best)):
+        remedy = "return a margin such as strength - stress" if model.boxes else "the method auto searches without one"
+        detail = f"Not converged: {listed(flat)} has no slope to follow, as when it only says pass or fail: {remedy}."
+        return failed(OPTIMALITY, detail)
+    checks = _standing(model, method, solver, best, outcome, warn=solved)
+    if best.is_answer and _is_idle(model, outcome):
+        idle = (
+            "No limit state comes near its target, so reliability plays no part in this design. If that is a "
+            "surprise, check that each is above 0 when safe, and that the units agree."
+        )
+        return noted([idle]) | checks
+    return checks
+
+
+def _standing(model: Model, method: Method, solver: str, best: Candidate, outcome: Outcome, warn: bool) -> Diagnostics:
+    if best.status == INFEASIBLE:
+        return failed(FEASIBILITY, _infeasible(model, method, best, outcome), warn)
+    if best.status == NOT_CONVERGED and not best.on_target:
+        detail = "Not converged: auto could not bring simulation to confirm a design on target within its budget."
+        return failed(OPTIMALITY, detail, warn)
+    if best.status == NOT_CONVERGED:
+        detail = "Not converged: no design passed the test of optimality. Try another start, or the solver de."
+        return failed(OPTIMALITY, detail, warn and outcome.system.pf is not None)
+    feasible = passed(FEASIBILITY, f"The design is within its bounds and constraints, and on target by {method.name}.")
+    if best.status == FEASIBLE:
+        detail = "The design meets its requirements, but is not shown to be the best: a better one may exist."
+        return feasible | skipped(OPTIMALITY, detail, warn and "slsqp" in solver)
+    return feasible | passed(OPTIMALITY, "No small change of the design, and no other that was tried, is better.")
 
 
 def _interrupted(best: Candidate, outcome: Outcome, solved: bool) -> str:
@@ -81,6 +92,8 @@ def _infeasible(model: Model, method: Method, best: Candidate, outcome: Outcome)
     reached = "" if system.pf is None else f", with a pf of {system.pf:.3g}"
     if system.pf is not None and system.pf > _NEARLY_CERTAIN:
         reached = f", with a reliability {'below' if system.is_floor else 'of'} {1 - system.pf:.6g}"
+    if is_banded(model.problem):  # its pf is neither that of the fit nor the bound at the confidence
+        reached = ""
     if not designs:
         return f"Infeasible: it does not meet {listed(best.violated)}{reached}. {remedy}"
     return (

@@ -27,6 +27,9 @@ from rbdo.options import chosen
 from rbdo.parallel import checked_workers
 from rbdo.reliability.caveats import emit
 from rbdo.reliability.confidence.result_fields import reads_tests
+from rbdo.reliability.diagnostics import (
+    noted,
+)
 from rbdo.reliability.methods import Auto, Form, Method, MomentMethod, Surrogate, as_method
 from rbdo.reliability.result_fields import design_at, prepared, raises, spent_budget, starting_at
 from rbdo.reliability.results import Analysis
@@ -194,7 +197,9 @@ class _Request(NamedTuple):
                 if name in model.problem.own_solvers and not np.allclose(run.x, run.began, rtol=1e-7):
                     name += " then slsqp"
                 if self.sensitivity:
-                    slopes = sensitivity_of(model, self.method, run.x.tolist(), run.outcome.system.beta, self.seed)
+                    beta = run.outcome.system.beta
+                    slopes, on_slopes = sensitivity_of(model, self.method, run.x.tolist(), beta, self.seed)
+                    run.add(on_slopes)
         except BudgetSpent as spent:
-            model.note(spent_budget(spent))
+            run.add(noted([spent_budget(spent)]))
         return with_savings(run.result(name, slopes, self.check), model, self.method, run_optimization)

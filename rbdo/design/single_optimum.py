@@ -12,7 +12,7 @@ from rbdo.design.auto.trials import Trials, simulate_design
 from rbdo.design.auto.whole_box import Found, by_auto
 from rbdo.design.by_named_method import by_form, by_moment_method
 from rbdo.design.candidate import Candidate, as_it_stands, from_answer
-from rbdo.design.explanations import explain
+from rbdo.design.explanations import design_checks
 from rbdo.design.formulations.formulation import required
 from rbdo.design.nonlinear_program import Box
 from rbdo.design.optimality import FEASIBLE, INFEASIBLE, NOT_CONVERGED
@@ -22,11 +22,17 @@ from rbdo.design.solvers.solver import Solver
 from rbdo.evaluation.black_box import BudgetSpent
 from rbdo.evaluation.model import Model, Nominal
 from rbdo.frozen import FrozenDict
-from rbdo.reliability.check import note_misleading, note_missed_target, with_check
+from rbdo.reliability.diagnostics import (
+    PASSED,
+    TARGET,
+    Diagnostics,
+    failed,
+)
 from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.methods import Auto, Form, Method, MomentMethod
-from rbdo.reliability.result_fields import result_fields, unanswered
+from rbdo.reliability.result_fields import findings_at, result_fields, unanswered
 from rbdo.reliability.results import Sensitivity
+from rbdo.reliability.target_check import misleading, not_simulated, target_check, with_check
 
 
 class Interrupted(KeyboardInterrupt):
@@ -82,9 +88,9 @@ class Run:
             raise
         finally:
             if self.found and (simulated := self.found.best.outcome):
-                self.x, self.outcome = self.found.best.x, with_check(simulated, simulated)
-                if self.found.best.status != INFEASIBLE:
-                    note_missed_target(self.model, simulated, "")
+                best = self.found.best
+                target = target_check(self.model.problem, simulated, warn=best.status != INFEASIBLE)
+                self.x, self.outcome = best.x, with_check(simulated, simulated).with_diagnostics(target)
 
     def _by_name(self, solver: Solver, check: bool) -> None:
         model, method, seed = self.model, self.method, self.seed
@@ -103,8 +109,25 @@ class Run:
             before = model.calls
             simulated = simulate_design(model, Auto(), self.x, seed).outcome
             self.outcome, self.checking = with_check(self.outcome, simulated), model.calls - before
-            if not note_missed_target(model, simulated, "The method auto corrects the design for this."):
-                note_misleading(model, method.name, self.outcome)
+            target = target_check(model.problem, simulated, True, "The method auto corrects the design for this.")
+            if not target.failed:
+                target |= misleading(model.problem, method.name, self.outcome)
+            self.add(target)
+
+    def add(self, diagnostics: Diagnostics) -> None:
+        self.outcome = self.outcome.with_diagnostics(diagnostics)
+
+    def _unchecked_target(self, best: Candidate, check: bool) -> Diagnostics:
+        """Return the target check where simulation has given none, or has not confirmed the design."""
+        model, outcome = self.model, self.outcome.diagnostics.outcome_of(TARGET)
+        has_target = model.problem.pf is not None or required(model)
+        if outcome == PASSED and not best.on_target:
+            return failed(TARGET, "Simulation did not settle on a design that is within its targets.", warn=False)
+        if outcome is not None:
+            return Diagnostics()
+        if check and has_target and (self.interrupted or model.calls_left <= 0 or not best.on_target):
+            return failed(TARGET, "The run ended before its design could be simulated.", warn=False)
+        return not_simulated("the run found no answer to check" if check else "the check is off")
 
     def result(self, solver_name: str, slopes: Sensitivity | None, check: bool) -> Optimum:
         model, problem = self.model, self.model.problem
@@ -118,16 +141,15 @@ class Run:
             nominal = Nominal(None, {}, {})
         if best.is_answer and self.outcome.system.pf is None:
             best = best._replace(status=NOT_CONVERGED)
-        status = explain(model, self.method, solver_name, best, self.outcome, self.found is not None, self.interrupted)
-        fields = result_fields(model, self.method, design, nominal, self.outcome, self.seed)
+        solved = self.found is not None
+        standing = design_checks(model, self.method, solver_name, best, self.outcome, solved, self.interrupted)
+        outcome = self.outcome.with_diagnostics(best.diagnostics | standing | self._unchecked_target(best, check))
+        findings = findings_at(model, self.method, design, nominal, outcome, self.seed)
+        fields = result_fields(model, self.method, findings, self.seed)
         if problem.goal == "reliability" and self.outcome.system.pf is not None:
             fields["objective"] = 1 - self.outcome.system.pf
-        cut_short = (self.interrupted or model.calls_left <= 0) and fields["verified"] is None
-        if check and (problem.pf is not None or required(model)) and (cut_short or not best.on_target):
-            fields["verified"] = False
         sign = 1.0 if problem.goal == "minimize" else -1.0
         return Optimum(
-            status=status,
             estimator=best.estimator or self.method.name,
             solver=solver_name,
             active=tuple(best.savings),

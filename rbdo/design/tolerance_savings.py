@@ -14,8 +14,12 @@ from rbdo.design.results import Optimum
 from rbdo.evaluation.model import Model
 from rbdo.frozen import FrozenDict
 from rbdo.model.variables import scatter_of
+from rbdo.reliability.diagnostics import (
+    noted,
+)
 from rbdo.reliability.methods import Form, Method, MomentMethod
 from rbdo.reliability.policy import policy_of
+from rbdo.reliability.results.verdict import diagnostics_of, judged_again
 
 _MOST_TRIED = 8  # tolerances, those that move pf most: each costs a solve
 _ALIKE = 0.1  # FORM's optimum must be this near the real one, in objective, for its differences to stand for it
@@ -42,7 +46,7 @@ def with_savings(result: Optimum, model: Model, method: Method, solve: Callable[
     base = optimum({})
     if not abs(base - reached) <= _ALIKE * abs(reached):
         note = f"What tighter tolerances would save is not given, as {plain_method.name} does not find this optimum."
-        return replace(result, warnings=(*result.warnings, note))
+        return judged_again(result, diagnostics_of(result) | noted([note]))
     savings = {}
     for name in [name for name in slopes.ranking if name in slopes.tolerance][:_MOST_TRIED]:
         gain = (base - optimum({f"{name}.tolerance": _half(plain, name)})) * (1 if problem.goal == "minimize" else -1)

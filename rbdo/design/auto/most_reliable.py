@@ -3,13 +3,14 @@
 from rbdo.derivatives.replay import Array
 from rbdo.design.auto.trials import Trials
 from rbdo.design.by_named_method import by_form
-from rbdo.design.candidate import Candidate, aside, from_answer
+from rbdo.design.candidate import Candidate, from_answer
 from rbdo.design.formulations.by_samples import BySamples, can_afford
 from rbdo.design.formulations.formulation import Answer, Formulation
 from rbdo.design.optimality import INFEASIBLE
 from rbdo.design.solvers.slsqp import LocalSlsqp
 from rbdo.design.solvers.solver import Solver
 from rbdo.reliability.design_points.together import worst_points
+from rbdo.reliability.diagnostics import noted
 from rbdo.reliability.estimate import index
 from rbdo.reliability.methods import Form
 from rbdo.reliability.sampling.effort import generator
@@ -24,13 +25,13 @@ _REAL_GAIN = 0.96  # a pf above this share of the last may be the simulation's n
 def most_reliable(trials: Trials, solver: Solver, start: Array) -> Candidate:
     """Push the failure surface out at the level of the pf reached so far, for as long as simulation finds a gain."""
     model, seed = trials.model, trials.seed
-    with aside(model):  # FORM's doubts are not those of the answer
+    with model.fault_log.apart():
         answer = by_form(model, Form(), solver, start, seed, thorough=True).answer
     simulation = trials.simulate(answer.solution.x)
     best = _judged(trials, answer, simulation)
     if not can_afford(model, 1 + len(trials.targets)):
-        model.note("To spare the model, this is FORM's most reliable design; simulation has only checked it.")
-        return best
+        note = "To spare the model, this is FORM's most reliable design; simulation has only checked it."
+        return best._replace(diagnostics=noted([note]))
     formulation = Formulation(model)
     targets = formulation.targets(trials.aim_within(formulation.box)[0])
     for attempt in range(1, 1 if best.status == INFEASIBLE else _MOST_ROUNDS):

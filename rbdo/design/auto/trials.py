@@ -6,14 +6,14 @@ from rbdo.design.formulations.formulation import required
 from rbdo.design.nonlinear_program import Box
 from rbdo.design.optimality import INFEASIBLE, NOT_CONVERGED
 from rbdo.evaluation.model import Model
-from rbdo.reliability.check import ALLOWANCE, is_verified
 from rbdo.reliability.estimate import Estimate
 from rbdo.reliability.methods import Auto
 from rbdo.reliability.policy import WHOLE_WINDOW, policy_of
-from rbdo.reliability.sampling.effort import Effort
-from rbdo.reliability.sampling.proposals.plan import Strays
-from rbdo.reliability.sampling.simulate import Simulation, confirmed, effort_for, effort_to_check, simulate
+from rbdo.reliability.sampling.effort import Effort, effort_for, effort_to_check
+from rbdo.reliability.sampling.proposals.plan import Centres
+from rbdo.reliability.sampling.simulate import Simulation, confirmed, simulate
 from rbdo.reliability.space import Space
+from rbdo.reliability.target_check import ALLOWANCE, meets_targets
 
 AIM = 0.925  # of the target pf: the middle of the window that will do
 _STEPPED_AIM = 0.99  # any stock size that meets the target will do
@@ -28,8 +28,9 @@ def simulate_design(model: Model, method: Auto, x: Array, seed: int, attempt: in
 
 
 def _effort(space: Space, method: Auto) -> Effort:
-    effort = (effort_for if space.model.problem.goal == "reliability" else effort_to_check)(space, method)
-    return effort._replace(tolerance=space.policy.design_tolerance) if method == Auto() else effort
+    if space.model.problem.goal == "reliability":
+        return effort_for(space, method, designing=True)
+    return effort_to_check(space, method)
 
 
 class Trials:
@@ -40,7 +41,7 @@ class Trials:
         self.targets = {each.name: each for each in required(model)}
         self.simulated: list[Candidate] = []
         self._count = 0
-        self._strays: Strays = {}  # failures that only plain samples have found
+        self._regions: Centres = {}  # of failure, which only the searches without gradients have found
 
     def aim_within(self, box: Box) -> tuple[float, tuple[float, float]]:
         """Return the share of each target pf to aim at, and the window of shares that will do."""
@@ -53,10 +54,10 @@ class Trials:
         space, stream = Space(self.model, x.tolist()), (self.seed, _STREAM, self._count)
         effort, self._count = _effort(space, self.method), self._count + 1
         effort = effort._replace(tolerance=_GLANCE) if glance else effort
-        simulation = simulate(space, effort, stream, final=False, strays=self._strays)
+        simulation = simulate(space, effort, stream, final=False, regions=self._regions)
         if not glance and max(self.shares(simulation).values(), default=0) <= ALLOWANCE:
             simulation = confirmed(space, effort, stream, simulation)
-            self._strays = simulation.strays
+            self._regions = simulation.regions
         return simulation
 
     def estimates(self, simulation: Simulation) -> dict[str, Estimate]:
@@ -70,10 +71,11 @@ class Trials:
     def meets(self, simulation: Simulation, highest: float) -> bool:
         """Tell whether the design is verified, with no estimate above `highest` times its target."""
         settled = all(each.converged for each in self.estimates(simulation).values())
-        # Plain samples that found failures which could not be measured leave only the system unconverged.
-        settled &= simulation.outcome.system.converged or not self.targets
-        verified = self.model.problem.goal == "reliability" or is_verified(self.model.problem, simulation.outcome)
-        return settled and bool(verified) and max(self.shares(simulation).values(), default=0.0) <= highest
+        if not settled or simulation.outcome.diagnostics.failed:
+            return False
+        if self.model.problem.goal != "reliability" and not meets_targets(self.model.problem, simulation.outcome):
+            return False
+        return max(self.shares(simulation).values(), default=0.0) <= highest
 
     def is_unsure(self, simulation: Simulation) -> bool:
         """Tell whether the budget ran out on a design that may meet its targets."""

@@ -7,7 +7,7 @@ from rbdo.derivatives.replay import Array
 from rbdo.design.auto.correcting_loop import corrected
 from rbdo.design.auto.most_reliable import most_reliable
 from rbdo.design.auto.trials import Trials
-from rbdo.design.candidate import Candidate, Remarks, aside
+from rbdo.design.candidate import Candidate
 from rbdo.design.formulations.by_moments import ByMoments
 from rbdo.design.nonlinear_program import Box
 from rbdo.design.optimality import FEASIBLE, INFEASIBLE, OPTIMAL
@@ -17,6 +17,9 @@ from rbdo.design.search.rivals import Rival, Searched, rival_of
 from rbdo.design.solvers.slsqp import LocalSlsqp, OneStart, Slsqp
 from rbdo.design.solvers.solver import Solver
 from rbdo.evaluation.model import Model
+from rbdo.reliability.diagnostics import (
+    Diagnostics,
+)
 from rbdo.reliability.methods import SecondMoment
 from rbdo.reliability.moments.analysis import lacking_moments
 from rbdo.reliability.policy import policy_of
@@ -37,7 +40,6 @@ class Found(NamedTuple):
 class _Finished(NamedTuple):
     lead: Lead
     found: Candidate
-    remarks: Remarks
 
 
 def by_auto(trials: Trials, solver: Solver, start: Array) -> Found:
@@ -48,13 +50,13 @@ def by_auto(trials: Trials, solver: Solver, start: Array) -> Found:
         return Found(
             best, Searched(starts=1 if rough is None else _MOST_RELIABLE_STARTS, simulated=len(trials.simulated))
         )
-    with aside(model):
+    with model.fault_log.apart():
         leads = Leads(model, start, trials.seed, isinstance(solver, Slsqp))
     finished = _contest(trials, leads, leads.found, solver)
     winner = min(finished, key=lambda each: each.found.merit)
     misjudged = any(_is_misjudged(each) for each in finished if each.lead.box is winner.lead.box)
     if misjudged and leads.starts and not leads.flat and not any(winner.lead.box.choices):
-        with aside(model):
+        with model.fault_log.apart():
             counted = leads.by_counts(winner.lead.box, winner.found.x)
         counted = [
             each
@@ -64,7 +66,6 @@ def by_auto(trials: Trials, solver: Solver, start: Array) -> Found:
         leads.found += counted
         finished += _contest(trials, leads, counted, solver)
         winner = min(finished, key=lambda each: each.found.merit)
-    winner.remarks.restore(model)
     best = winner.found
     if best.status == OPTIMAL and (leads.left_out or any(_may_be_better(each, best) for each in finished)):
         best = best._replace(status=FEASIBLE)
@@ -85,11 +86,12 @@ def _contest(trials: Trials, leads: Leads, entrants: list[Lead], solver: Solver)
     finished: list[_Finished] = []
 
     def finish(lead: Lead) -> float:
-        with aside(model) as remarks:
+        with model.fault_log.apart() as faults:
             found = _finish(trials, leads, lead, solver)
             if found.on_target:  # while its samples are still kept
                 model.witness.conclude(found.x.tolist())
-        finished.append(_Finished(lead, found, remarks))
+        found = found._replace(diagnostics=found.diagnostics | Diagnostics(faults=faults))
+        finished.append(_Finished(lead, found))
         return found.cost if found.is_answer and found.on_target else math.inf
 
     if policy.tests_first_estimates or leads.box.combinations > 1:
@@ -117,7 +119,7 @@ def _finish(trials: Trials, leads: Leads, lead: Lead, solver: Solver) -> Candida
 
 def _is_misjudged(finished: _Finished) -> bool:
     """Tell whether a lead ended without an optimum, or further from FORM's than its hope allowed for."""
-    lead, found, _ = finished
+    lead, found = finished
     if found.status != OPTIMAL or not found.on_target:
         return True
     return abs(found.cost - lead.first.cost) > lead.first.cost - lead.hope + _GAIN * abs(found.cost)

@@ -1,12 +1,11 @@
 """An optimum at a confidence: the design from its rounds, with the figures of the fitted distributions."""
 
 from dataclasses import replace
-from typing import Any
 
 from rbdo.design.analyze import run_analysis
 from rbdo.design.confidence.prospects import with_prospects
 from rbdo.design.confidence.rounds import MOST_ROUNDS, Optimise, Round, Search, best_of
-from rbdo.design.optimality import FEASIBLE, INFEASIBLE, NOT_CONVERGED, OPTIMAL
+from rbdo.design.optimality import INFEASIBLE, NOT_CONVERGED, OPTIMAL
 from rbdo.design.results import Optimum
 from rbdo.design.single_optimum import Interrupted
 from rbdo.errors import InputError
@@ -14,11 +13,22 @@ from rbdo.evaluation.model import Model
 from rbdo.frozen import FrozenDict
 from rbdo.model.problem import Problem
 from rbdo.reliability.confidence.banded import banded, evidence_in, taken_as_exact
-from rbdo.reliability.confidence.result_fields import around, notes_on
+from rbdo.reliability.confidence.result_fields import around, confidence_check, notes_on
+from rbdo.reliability.diagnostics import (
+    FAILED,
+    OPTIMALITY,
+    TARGET,
+    Diagnostics,
+    failed,
+    noted,
+    skipped,
+)
 from rbdo.reliability.estimate import index
 from rbdo.reliability.methods import Auto, Form, Importance, Method, MomentMethod
 from rbdo.reliability.results import ANSWERS, Analysis
+from rbdo.reliability.results.verdict import diagnostics_of, judged_again
 from rbdo.reliability.systems.structure import requirements
+from rbdo.reliability.target_check import not_simulated
 
 _OF_THE_FIT = (
     "pf",
@@ -34,6 +44,7 @@ _OF_THE_FIT = (
 )
 _OF_THE_START = ("start_objective", "second_moment_objective")
 _FOR_THE_FIT = Importance(budget=200_000)  # its pf may be too small to find, and decides nothing; a box gets FORM
+_OF_THE_BANDS = " That is with the measured variables widened to their confidence bands."
 _CUT_SHORT = "The figures are those of the measured variables widened to their confidence bands."
 
 
@@ -62,8 +73,9 @@ def at_confidence(model: Model, optimise: Optimise, method: Method, seed: int, c
             spent = sum(each.result.evaluations for each in rough)
         rounds = search.rounds(solved, asked, None)
     except Interrupted as stop:
-        fields: dict[str, Any] = {"verified": False, "from_tests": None, "pf_range": None, "problem": problem}
-        raise Interrupted(replace(stop.result, **fields, warnings=(*stop.result.warnings, _CUT_SHORT))) from None
+        cut_short = diagnostics_of(stop.result) | failed(TARGET, _CUT_SHORT)
+        result = judged_again(stop.result, cut_short, from_tests=None, pf_range=None, problem=problem)
+        raise Interrupted(result) from None
     best, auto = best_of(rounds, problem.goal), isinstance(method, Auto)
     for_the_fit = (Form() if model.boxes else _FOR_THE_FIT) if auto else method
     fit = run_analysis(taken_as_exact(problem), for_the_fit, best.result, seed, check, slopes)
@@ -81,25 +93,50 @@ def _concluded(
     problem: Problem, rounds: list[Round], fit: Analysis, targets: dict[str, float], auto: bool, check: bool
 ) -> Optimum:
     best = best_of(rounds, problem.goal)
-    result, status = best.result, best.result.status
-    notes = [*(result.warnings if auto or status not in ANSWERS else ()), *fit.warnings]
-    if status in ANSWERS and not best.meets:
-        status = NOT_CONVERGED
-        notes.append("Not converged: no design was found whose bound at the confidence meets its target.")
-    elif status == OPTIMAL and len(rounds) == MOST_ROUNDS:
-        status = FEASIBLE
-    elif status == INFEASIBLE:
-        notes.append("That is at the confidence asked for: more tests, or a stated dist, may leave room for a design.")
+    result = best.result
     fields = {name: getattr(fit, name) for name in _OF_THE_FIT}
     fields |= {name: getattr(rounds[0].result, name) for name in _OF_THE_START}
     if problem.goal == "reliability" and fit.pf is not None:
         fields["objective"] = 1 - fit.pf
-    checked = check and result.verified is not None
-    fields["verified"] = False if checked else None
-    if (found := result.from_tests) and result.pf_range:
-        stated = {name: FrozenDict(each, target=targets.get(name)) for name, each in found.limit_states.items()}
-        found = replace(found, limit_states=FrozenDict(stated))
-        fields |= {"from_tests": found, "pf_range": around(result.pf_range, fit.check)}
-        fields["verified"] = not found.unverified() and status != NOT_CONVERGED if checked else None
-        notes += notes_on(problem, found, checked and status != INFEASIBLE)
-    return replace(result, **fields, status=status, problem=problem, warnings=tuple(dict.fromkeys(notes)))
+    diagnostics = _of_widened_problem(result, auto) | noted(fit.warnings) | _of_rounds(rounds, best)
+    target = not_simulated("the check is off" if not check else "the run found no answer to check")
+    if simulated := check and result.verified is not None:
+        target = failed(TARGET, "No bound on pf at the confidence was found.", warn=False)
+    if result.from_tests and result.pf_range:
+        bounds = result.from_tests.limit_states
+        stated = {name: FrozenDict(bound, target=targets.get(name)) for name, bound in bounds.items()}
+        from_tests = replace(result.from_tests, limit_states=FrozenDict(stated))
+        fields |= {"from_tests": from_tests, "pf_range": around(result.pf_range, fit.check)}
+        diagnostics |= noted(notes_on(problem, from_tests))
+        if simulated:
+            target = confidence_check(from_tests, warn=result.status != INFEASIBLE)
+    return judged_again(result, diagnostics | target, **fields, problem=problem)
+
+
+def _of_widened_problem(result: Optimum, auto: bool) -> Diagnostics:
+    """Return what still holds of the problem that was solved, whose targets and whose pf are not the user's."""
+
+    def explained(sentence: str) -> str:
+        return sentence + _OF_THE_BANDS if "pf = " in sentence else sentence
+
+    diagnostics = diagnostics_of(result).without(TARGET)
+    checks = tuple(replace(check, detail=explained(check.detail)) for check in diagnostics.checks)
+    if result.status in ANSWERS and not auto:  # the analysis of the fit says the same of a named method
+        return Diagnostics(checks, tuple(check.detail for check in checks if check.outcome == FAILED))
+    return Diagnostics(checks, tuple(map(explained, diagnostics.notes)))
+
+
+def _of_rounds(rounds: list[Round], best: Round) -> Diagnostics:
+    status = best.result.status
+    if status in ANSWERS and not best.meets:
+        detail = "Not converged: no design was found whose bound at the confidence meets its target."
+        return failed(OPTIMALITY, detail)
+    if status == OPTIMAL and len(rounds) == MOST_ROUNDS:
+        return skipped(
+            OPTIMALITY, f"The targets were still moving after {MOST_ROUNDS} rounds, so a better design may exist."
+        )
+    if status == INFEASIBLE:
+        return noted(
+            ["That is at the confidence asked for: more tests, or a stated dist, may leave room for a design."]
+        )
+    return Diagnostics()

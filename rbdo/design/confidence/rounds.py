@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 from rbdo.design.optimality import INFEASIBLE
 from rbdo.design.results import Optimum
 from rbdo.model.problem import Problem
-from rbdo.reliability.check import ALLOWANCE
 from rbdo.reliability.estimate import FARTHEST, Estimate, index, tail
 from rbdo.reliability.methods import Auto, Method
 from rbdo.reliability.results import ANSWERS, Analysis
 from rbdo.reliability.systems.structure import SYSTEM
+from rbdo.reliability.target_check import ALLOWANCE
 
 Indices = Mapping[str, float]  # by limit state, or for the system
 Optimise = Callable[[Problem, Method, Any, bool, bool], Optimum]  # by a method, from a result or None; check, warm

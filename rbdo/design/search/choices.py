@@ -27,9 +27,16 @@ from rbdo.errors import InputError
 from rbdo.evaluation.model import Model
 from rbdo.frozen import FrozenDict
 from rbdo.model.problem import Problem
+from rbdo.reliability.diagnostics import (
+    OPTIMALITY,
+    Diagnostics,
+    noted,
+    skipped,
+)
 from rbdo.reliability.estimate import index
 from rbdo.reliability.policy import policy_of
 from rbdo.reliability.results import ANSWERS
+from rbdo.reliability.results.verdict import diagnostics_of, judged_again
 from rbdo.reliability.systems.structure import SYSTEM
 
 _MOST_TURNS = 5  # for each choice; a second nearly always finds nothing new
@@ -139,7 +146,10 @@ class _Rows:
         return self._cost(self.finished[labels])
 
     def _cost(self, result: Optimum) -> float:
-        if result.status not in ANSWERS or result.objective is None:
+        return self._signed_objective(result) if result.status in ANSWERS else math.inf
+
+    def _signed_objective(self, result: Optimum) -> float:
+        if result.objective is None:
             return math.inf
         if self.problem.goal == "reliability":
             return -_index_reached(result)
@@ -157,26 +167,25 @@ class _Rows:
     def result(self, interrupted: bool = False) -> Optimum:
         labels = self._best()
         best = over_the_rows(self.finished[labels], self.finished.values())
-        status, notes = self._standing(labels, interrupted)
+        diagnostics = self._with_the_search(diagnostics_of(best), labels, interrupted)
         searches = [*self.searches, *(each.searched for each in self.finished.values() if each.searched)]
         totals = {name: sum(getattr(each, name) for each in searches) for name in ("screened", "starts", "simulated")}
         rivals = [self._rival(each, self._cost(best)) for each in self.rated if each != labels]
         calls = sum(each.surrogate.calls for each in self.finished.values() if each.surrogate)
-        return dataclasses.replace(
+        return judged_again(
             best,
+            diagnostics,
             surrogate=best.surrogate and dataclasses.replace(best.surrogate, calls=calls),
-            status=status,
             design=FrozenDict(self._named(labels) | dict(best.design)),
             problem=self.problem.replace({f"{name}.start": label for name, label in self._named(labels).items()}),
             evaluations=self.evaluations + sum(each.evaluations for each in self.finished.values()),
             searched=Searched(options=self.count, considered=len(self.rated), **totals),
             runners_up=nearest(filter(None, rivals), best.objective) or best.runners_up,
             interrupted=interrupted,
-            warnings=tuple(dict.fromkeys([*notes, *best.warnings])),
         )
 
-    def _standing(self, labels: Labels, interrupted: bool) -> tuple[str, list[str]]:
-        """Return the status of the whole search, and what must be said of it."""
+    def _with_the_search(self, of_row: Diagnostics, labels: Labels, interrupted: bool) -> Diagnostics:
+        """Return the diagnostics of the best row, with what must be said of the whole search."""
         best, name = self.finished[labels], " and ".join(self.problem._choices)
         if interrupted:
             doubt = f"Interrupted: this is the best of the {len(self.finished)} options that had been solved by then."
@@ -188,15 +197,15 @@ class _Rows:
         elif undecided := [each for each, found in self.finished.items() if self._is_undecided(found, best)]:
             doubt = f"No answer was reached for {self._described(undecided[0])}, which may be better."
         elif best.status == INFEASIBLE:
-            return INFEASIBLE, [f"No option of {name} will do. The nearest is {self._described(labels)}."]
+            return noted([f"No option of {name} will do. The nearest is {self._described(labels)}."]) | of_row
         else:
-            return best.status, []
-        return FEASIBLE if best.status == OPTIMAL else best.status, [doubt]
+            return of_row
+        if best.status == OPTIMAL:
+            of_row |= skipped(OPTIMALITY, doubt)
+        return noted([doubt]) | of_row
 
     def _is_undecided(self, found: Optimum, best: Optimum) -> bool:
-        heavier = found.objective is not None and self._cost(dataclasses.replace(found, status=FEASIBLE)) > self._cost(
-            best
-        )
+        heavier = self._signed_objective(found) > self._cost(best) and found.objective is not None
         return found is not best and found.status not in (*ANSWERS, INFEASIBLE) and not heavier
 
     def _rival(self, labels: Labels, best: float) -> Rival | None:

@@ -6,9 +6,9 @@ from typing import Any
 from rbdo.design.results import Optimum
 from rbdo.design.search.rivals import Searched
 from rbdo.model.printed.calculation import Calculation
-from rbdo.reliability.check import ALLOWANCE
 from rbdo.reliability.estimate import Estimate
 from rbdo.reliability.results import Analysis
+from rbdo.reliability.target_check import ALLOWANCE
 from rbdo.text_tables import probability
 
 _MOST_NAMED = 8
