@@ -35,6 +35,7 @@ class Policy:
     most_search_iterations: int = 100  # of SLSQP, where the Hasofer-Lind steps do not settle
     optional_searches: bool = True  # those that only refine an answer, or add a remark to it
     n_probes: int = 4096  # wide samples that look for further design points, besides those on the axes
+    n_probes_to_sample: int = 0  # more of them before a simulation, where those are few
     n_worst_point_probes: int = 128  # directions in which a worse point of inverse FORM is looked for
     n_bisections: int = 6  # of the ray to a failing probe, to start a search near the surface
     n_search_starts: float = math.inf  # failing probes, of all limit states, that are moved there
@@ -210,6 +211,7 @@ _BLACK_BOX: dict[str, Any] = {
     "most_search_iterations": 25,
     "optional_searches": False,
     "n_probes": 0,
+    "n_probes_to_sample": 48,
     "n_worst_point_probes": 0,
     "n_bisections": 2,
     "n_walk_trials": 8,

@@ -84,7 +84,7 @@ def test_an_island_of_failure_in_a_black_box_is_measured(centre):
 def test_an_island_that_the_budget_cannot_measure_is_not_verified():
     result = rbdo.analyze(with_island((-1.2, 1.1), budget=1200)[0])
     assert result.verified is False
-    assert says(result, "Plain samples found failures")
+    assert says(result, "were seen where the estimate did not look")
 
 
 @pytest.mark.parametrize("budget", [2000, 10_000])

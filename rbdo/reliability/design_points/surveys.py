@@ -18,7 +18,7 @@ from rbdo.derivatives.replay import Array
 from rbdo.reliability.design_points.descent import SurfacePoints, onto_surface, walk_inward
 from rbdo.reliability.design_points.listed_values import failures_at_listed_values
 from rbdo.reliability.design_points.nearest_failure import DesignPoint, find_design_point, off_centre
-from rbdo.reliability.design_points.probes import LEAST_SCALE, fixed_probes
+from rbdo.reliability.design_points.probes import LEAST_SCALE, fixed_probes, random_probes
 from rbdo.reliability.design_points.together import Starts, design_points, lengths
 from rbdo.reliability.estimate import FARTHEST, HORIZON, index
 from rbdo.reliability.space import Space
@@ -32,6 +32,8 @@ _MIRROR = -1.3  # a symmetric limit state fails just as near on the opposite sid
 _SAME_PLACE = 0.02  # in deviations, and in proportion further out: well above the error of a search
 _ON_ORIGIN = 1e-4  # an index this small may have either sign
 _JUST_BEYOND = 1.001
+_NEAR_ENOUGH = 0.01  # in deviations, for a point that is only sampled about
+_WALK_SHARE = 0.1  # of the calls that a black box has left
 
 _STARTS_OF_ONE = (2, 192)  # limit state, or one for each axis: the nearest failing probes, which each cost a gradient
 _MOST_POINTS = 32  # unless they lie apart, more than this make a smooth ring or shell, which sampling fits better
@@ -99,35 +101,39 @@ class Survey:
         return beyond
 
 
-def survey_all(space: Space, thorough: bool = True, starts: Starts = None, enough: float | None = None) -> list[Survey]:
+def survey_all(space: Space, thorough: bool = True, starts: Starts = None, to_sample: bool = False) -> list[Survey]:
     """Return the survey of every limit state, each from its own start. The arguments are as for `survey`."""
-    return list(survey(space, range(len(space.modes)), thorough, starts, enough).values())
+    return list(survey(space, range(len(space.modes)), thorough, starts, to_sample).values())
 
 
 def survey(
-    space: Space, modes: Sequence[int], thorough: bool = True, starts: Starts = None, enough: float | None = None
+    space: Space, modes: Sequence[int], thorough: bool = True, starts: Starts = None, to_sample: bool = False
 ) -> dict[int, Survey]:
     """Find the design points of the limit states `modes`.
 
     Args:
         thorough: look further even where the first search has succeeded.
         starts: of the first searches, one for each of `modes`; by default just off the origin.
-        enough: a step, in deviations, at which a batch of searches may stop, if their points need not be exact.
+        to_sample: the points are only to be sampled about. They need not be exact then, but it pays to find more.
     """
     progress.say(f"finding the design points of {len(modes)} limit states" if len(modes) > 1 else "")
+    enough = _NEAR_ENOUGH if to_sample else None
     surveys = {mode: Survey(margin > 0) for mode, margin in zip(modes, space.at_origin(modes))}
     start_of = dict(zip(modes, starts or ()))
     random = [mode for mode in modes if space.is_random(mode)]
     for mode, point in zip(random, design_points(space, random, [start_of.get(mode) for mode in random], enough)):
         surveys[mode].add(point)
     explored = {mode: surveys[mode] for mode in random if thorough or not surveys[mode].points}
-    if explored:
-        _search_other_sides(space, explored, enough)
-        _add_listed_values(space, explored)
-        for scale, probed in _probe_scales(space, explored, surveys):
-            _search_from(space, explored, _crossings(space, explored, probed, scale), enough)
-        for surveyed in explored.values():
-            surveyed.tidy()
+    if not explored:
+        return surveys
+    _search_other_sides(space, explored, enough)
+    _add_listed_values(space, explored)
+    walks = to_sample or space.policy.optional_searches
+    for scale, probed in _probe_scales(space, explored, surveys):
+        crossings = _crossings(space, explored, probed, _probes(space, scale, to_sample))
+        _search_from(space, explored, crossings, enough, walks)
+    for surveyed in explored.values():
+        surveyed.tidy()
     return surveys
 
 
@@ -189,10 +195,17 @@ def _probe_scales(
     return sorted(modes_at.items())
 
 
-def _crossings(space: Space, surveys: Mapping[int, Survey], modes: list[int], scale: float) -> dict[int, Array]:
-    """Return, for each of `modes`, the probes at `scale` that lie beyond its surface."""
+def _probes(space: Space, scale: float, to_sample: bool) -> Array:
     count = min(space.policy.n_probes, _MOST_COORDINATES // space.size)
     probes = np.clip(scale * fixed_probes(space.size, count), -FARTHEST, FARTHEST)
+    if to_sample and space.policy.n_probes_to_sample and scale <= _USUAL_SCALES[-1]:
+        more = random_probes(space.size, space.policy.n_probes_to_sample, scale, np.random.default_rng(0))
+        probes = np.hstack([probes, more])
+    return probes
+
+
+def _crossings(space: Space, surveys: Mapping[int, Survey], modes: list[int], probes: Array) -> dict[int, Array]:
+    """Return, for each of `modes`, the probes that lie beyond its surface."""
     crossings = {}
     for mode, margins in zip(modes, space.values_of_each(modes, probes)):
         crossings[mode] = probes[:, (margins > 0) != surveys[mode].origin_safe]
@@ -207,7 +220,7 @@ def _crossings(space: Space, surveys: Mapping[int, Survey], modes: list[int], sc
 
 
 def _search_from(
-    space: Space, surveys: Mapping[int, Survey], crossings: Mapping[int, Array], enough: float | None
+    space: Space, surveys: Mapping[int, Survey], crossings: Mapping[int, Array], enough: float | None, walks: bool
 ) -> None:
     """Search from those `crossings` that no known design point accounts for, taking a turn for each limit state."""
     unexplained = {mode: surveys[mode].unexplained(points) for mode, points in crossings.items()}
@@ -221,7 +234,7 @@ def _search_from(
     origin_safe = np.array([surveys[mode].origin_safe for mode in modes.tolist()])
     surface = onto_surface(space, modes, np.hstack(nearest), origin_safe, space.policy.n_bisections)
     queues = [
-        _StartQueue(space, mode, surveys[mode], SurfacePoints(*(part[..., modes == mode] for part in surface)))
+        _StartQueue(space, mode, surveys[mode], SurfacePoints(*(part[..., modes == mode] for part in surface)), walks)
         for mode in unexplained
     ]
     while turn := [(queue, start) for queue in queues if (start := queue.next_start())]:
@@ -240,8 +253,8 @@ class _Start(NamedTuple):
 class _StartQueue:
     """The points from which one limit state may be searched, in order of the index of the tangent plane there."""
 
-    def __init__(self, space: Space, mode: int, surveyed: Survey, surface: SurfacePoints) -> None:
-        self.space, self.mode, self.surveyed = space, mode, surveyed
+    def __init__(self, space: Space, mode: int, surveyed: Survey, surface: SurfacePoints, walks: bool) -> None:
+        self.space, self.mode, self.surveyed, self.walks = space, mode, surveyed, walks
         self.side = 1.0 if surveyed.origin_safe else -1.0
         radii = lengths(surface.points)
         with np.errstate(all="ignore"):
@@ -290,8 +303,10 @@ class _StartQueue:
     def _walk_from(self, u: Array) -> None:
         """Walk toward the origin without gradients, and keep where that ends."""
         space, surveyed = self.space, self.surveyed
+        if self.walks:
+            budget = _WALK_SHARE * space.model.calls_left
+            u = walk_inward(self._is_beyond, u, space.reads(self.mode), space.policy.n_walk_trials, budget).u
         if space.policy.optional_searches:
-            u = walk_inward(self._is_beyond, u, space.reads(self.mode), space.policy.n_walk_trials).u
             polished = find_design_point(space, self.mode, u.tolist())
             if surveyed.add(polished) and abs(polished.beta) < np.linalg.norm(u) + _SAME_PLACE:
                 return

@@ -98,9 +98,12 @@ class Searches:
         size = block_size(self.space)
         return [min(size, count - start) for start in range(0, count, size)]
 
+    def _by_cut(self, margins: Array) -> Array:
+        return by_cut(self.cuts, margins).reshape(len(self.cuts), margins.shape[1])  # there may be no rows
+
     def _keep(self, failures: dict[Cut, list[Array]], points: Array, margins: Array) -> None:
         (columns,) = np.nonzero(fails(margins.min(axis=0)))
-        points, failing = points[:, columns], fails(by_cut(self.cuts, margins[:, columns]))
+        points, failing = points[:, columns], fails(self._by_cut(margins[:, columns]))
         for row in np.flatnonzero(failing.any(axis=1)).tolist():
             failures.setdefault(self.cuts[row], []).append(points[:, failing[row]])
 
@@ -117,7 +120,7 @@ class Searches:
         failures: dict[Cut, list[Array]] = {}
         self._keep(failures, probes, margins)
         self.seen += [SeenFailures(cut, points[:, :_MOST_KEPT], 0.0) for cut, (points,) in failures.items()]
-        of_cuts = np.nan_to_num(by_cut(self.cuts, margins))
+        of_cuts = np.nan_to_num(self._by_cut(margins))
         with np.errstate(all="ignore"):
             nearness = np.nan_to_num(1 - of_cuts.min(axis=1) / np.median(of_cuts[:, :_LEAST_PROBES], axis=1))
         return count, dict(zip(self.cuts, nearness.tolist()))

@@ -66,9 +66,11 @@ class Lines:
     def _measure(self, rng: np.random.Generator) -> Array:
         """Move each layer to where its surface lies, and tell for each plane whether that is flat enough."""
         modes, directions, betas, depths, slopes = self.planes
-        sides = [(betas + step)[:, None] * directions for step in (-_PROBE, _PROBE)]
-        before, beyond = np.split(self.space.values(np.tile(modes, 2), np.vstack(sides).T), 2)
+        sides = [(betas + step)[:, None] * directions for step in (-_PROBE, _PROBE, -_PROBE / 6, _PROBE / 6)]
+        before, beyond, just_before, just_beyond = np.split(self.space.values(np.tile(modes, 4), np.vstack(sides).T), 4)
         crosses = (before > 0) & (beyond < 0) & np.isfinite(before - beyond)
+        with np.errstate(all="ignore"):  # at a jump the margin falls as far over the short step, and no root is exact
+            crosses &= just_before - just_beyond < (before - beyond) / 3
         slopes[crosses] = (before - beyond)[crosses] / (2 * _PROBE)
         self._draw(np.full(len(modes), self.space.policy.n_first_lines), rng)
         found = np.array(self._drawn)[:, 0]

@@ -27,7 +27,6 @@ from rbdo.reliability.systems.structure import Cut
 
 _RAREST = 1e-13  # a subset run gives up here, or at the share below of the floor
 _FAR_BELOW = 0.01
-_NEAR_ENOUGH = 0.01  # in deviations, for a point that is only sampled around
 _LEAST_FOR_LINES = 5e-3  # a finer tolerance than this is beyond the exactness of lines
 _MISSED_SHARE = 0.6  # of a cut set's samples, for the failures that its first mixture missed
 _ISLAND = 0.3  # in deviations: a region that the searches missed may well be this small
@@ -62,7 +61,7 @@ def plan_for(space: Space, effort: Effort, rng: np.random.Generator, runs: int, 
         known: failure regions that the simulation of a design nearby has found.
     """
     thorough = effort.budget >= space.policy.least_budget_to_probe * len(space.modes)
-    of_modes = survey_all(space, thorough, enough=_NEAR_ENOUGH)
+    of_modes = survey_all(space, thorough, to_sample=True)
     cuts = uncertain_cuts(space)
     corners = {cut: find_corner(space, tuple(filter(space.is_random, cut))) for cut in cuts if len(cut) > 1}
     surveys = {cut: _at_corner(cut, corners[cut], of_modes) if cut in corners else of_modes[cut[0]] for cut in cuts}
