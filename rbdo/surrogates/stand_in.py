@@ -44,6 +44,7 @@ class Predicted(External):
 
     def __init__(self, regression: Regression) -> None:
         self.regression, self.work = regression, _WORK_FOR_A_RUN * len(regression.process.t)
+        self.held = set(range(len(regression.inputs.sizes))) - set(regression.inputs.columns.tolist())
         self._slopes: dict[int, External] = {}
         self._last = (np.empty(0), np.empty(0))
 

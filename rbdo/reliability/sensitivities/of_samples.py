@@ -13,18 +13,26 @@ from rbdo.derivatives.replay import Array
 from rbdo.reliability.estimate import density
 from rbdo.reliability.methods import Auto
 from rbdo.reliability.sampling.effort import block_size, effort_for, fails, generator
+from rbdo.reliability.sampling.mixture import Mixture
 from rbdo.reliability.sampling.proposals.plan import plan_for
+from rbdo.reliability.sensitivities.of_differences import runs_to_count, slopes_of_count
 from rbdo.reliability.sensitivities.of_surface import Surface
 from rbdo.reliability.sensitivities.slopes import Slopes
 from rbdo.reliability.space import Space
 
 _BAND = 0.15  # in deviations, to either side
 _STEEPER = 2.0  # a heavy model's limit state is taken to be nowhere steeper than this many times its design point's
-_ROUGH = 0.15  # of the gradient of the index: more than the band's own error
+_ROUGH = 0.05  # of the gradient of the index: more than the band's own error
+_COUNTED = (4000, 100_000)  # the least and the most samples whose failures are counted, where the band is not enough
+_COUNTING_WORK = 2e10
 
 
-def sampled_slopes(space: Space, beta: float, seed: int) -> Slopes | None:
-    """Return the derivatives of the system's true index, which is `beta`."""
+class TooCostly(Exception):
+    """The sensitivities would take more than the model can afford. The argument says what they need."""
+
+
+def sampled_slopes(space: Space, beta: float, seed: int, total: float) -> Slopes | None:
+    """Return the derivatives of the system's true index, which is `beta`, from `total` samples."""
     rng = generator(seed, 2)
     plan = plan_for(space, effort_for(space, Auto()), rng, 1, {})
     if (mixture := plan.mixture_of({cut: plan.guess(cut) for cut in space.cuts})) is None:
@@ -33,7 +41,6 @@ def sampled_slopes(space: Space, beta: float, seed: int) -> Slopes | None:
     for mode in plan.lines.flat:
         reach[mode] = _STEEPER * _BAND * plan.lines.planes.slopes[plan.lines.planes_of[mode]].max()
     reach[[mode for mode in range(len(reach)) if plan.mixture_of({(mode,): 1.0}) is None]] = 0
-    total = space.policy.n_sensitivity_samples
     blocks = math.ceil(total / block_size(space))
     count = math.ceil(total / blocks)
     surface, by_score, squares, members = Surface(space), np.zeros(space.size), 0.0, _members(space)
@@ -56,9 +63,21 @@ def sampled_slopes(space: Space, beta: float, seed: int) -> Slopes | None:
     smooth = [not space.model.inputs.scatters[name].distribution.jumps for name in space.names]
     noise = 2 * math.sqrt(space.size * squares)
     if np.linalg.norm((by_score - surface.normal)[smooth]) > _ROUGH * max(math.hypot(*by_score), 1.0) + noise:
-        note = "The sensitivities are rough: a limit state jumps or is undefined near its surface."
-        return surface.slopes()._replace(notes=(note,))
+        return _counted(space, mixture, rng, total)
     return surface.slopes()
+
+
+def _counted(space: Space, mixture: Mixture, rng: np.random.Generator, total: float) -> Slopes:
+    """Return the slopes by differences of counted failures, as part of the surface is a jump and has no gradient."""
+    model, runs = space.model, runs_to_count(space.model)
+    least, most = _COUNTED
+    affordable = model.calls_left if model.boxes else _COUNTING_WORK / space.graphs.sample_work
+    if affordable < least * runs:
+        raise TooCostly(f"a limit state jumps or is undefined near its surface, so they take {least * runs:,} runs")
+    points = mixture.sample(rng, int(min(max(total, least), most, affordable / runs)))
+    weights = np.exp(mixture.log_weights(points)) / points.shape[1]
+    note = "A limit state jumps or is undefined near its surface, so the sensitivities are rough differences."
+    return slopes_of_count(space, points, weights)._replace(notes=(note,))
 
 
 def _members(space: Space) -> sparse.csr_array:

@@ -5,9 +5,11 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from rbdo.derivatives.symbol import Symbol
+from rbdo.derivatives.graph import steps
+from rbdo.derivatives.symbol import External, Symbol, support_of
 from rbdo.evaluation.model import Model
 from rbdo.frozen import FrozenDict
+from rbdo.model.targets import whole_of
 from rbdo.reliability.estimate import density, hazard
 from rbdo.reliability.results import Sensitivity
 from rbdo.uncertainty.dependence import Pair
@@ -48,6 +50,16 @@ def parameters(model: Model) -> list[Symbol]:
     return [*model.inputs.symbols.values(), *(each.spread for each in model.inputs.scatters.values())]
 
 
+def held_inputs(model: Model) -> list[str]:
+    """Return the inputs by which no slope can be had, as they reach a function that is never run at other values.
+
+    Those are stock sizes that a black box or an unrecorded function is given, and inputs that a surrogate never varied.
+    """
+    calls = [step for step in steps(model.limit_states.values()) if isinstance(step.op, External)]
+    held = support_of(call.args[position] for call in calls for position in call.op.held)
+    return [name for name, symbol in model.inputs.symbols.items() if symbol.support & held]
+
+
 def means_and_deviations(model: Model, design: Sequence[float]) -> tuple[dict[str, float], dict[str, float]]:
     inputs = model.inputs
     means = inputs.means | dict(zip(inputs.designs, design))
@@ -75,7 +87,8 @@ def from_parameters(
 def as_sensitivity(model: Model, design: Sequence[float], beta: float, slopes: Slopes) -> Sensitivity:
     _, deviations = means_and_deviations(model, design)
     deviations = {name: std for name, std in deviations.items() if std}
-    scale = density(beta)
+    scale, held = density(beta), set(held_inputs(model))
+    deviations = {name: std for name, std in deviations.items() if name not in held}
     # At a fixed covariance, a wider deviation means a weaker correlation.
     at_fixed_covariance = {name: slopes.std[name] * std for name, std in deviations.items()}
     covariance: dict[str, dict[str, float]] = {name: {} for name in deviations}
@@ -91,7 +104,7 @@ def as_sensitivity(model: Model, design: Sequence[float], beta: float, slopes: S
     per_tolerance = {name: each.std / each.tolerance for name, each in stated.items() if each.tolerance}
     return Sensitivity(
         tolerance=FrozenDict({name: scale * slopes.std[name] * each + 0.0 for name, each in per_tolerance.items()}),
-        mean=FrozenDict({name: scale * slope + 0.0 for name, slope in slopes.mean.items()}),
+        mean=FrozenDict({name: scale * slope + 0.0 for name, slope in slopes.mean.items() if name not in held}),
         std=FrozenDict({name: scale * slopes.std[name] + 0.0 for name in deviations}),
         variance=FrozenDict(variance),
         covariance=FrozenDict({a: FrozenDict({b: row[b] for b in deviations if b in row}) for a, row in rows.items()}),
@@ -103,6 +116,12 @@ def limits_of(model: Model, slopes: Slopes) -> list[str]:
     """Return a sentence on each thing that the sensitivities leave out, or take in a way that may surprise."""
     distributions = {name: scatter.distribution for name, scatter in model.inputs.scatters.items()}
     sentences = []
+    if held := held_inputs(model):
+        names = ", ".join(dict.fromkeys(map(whole_of, held)))
+        sentences.append(
+            f"There is no sensitivity by {names}: the model was not run at other values of that. Analyse at another "
+            "value to see its effect."
+        )
     n_continuous = sum(not distribution.jumps for distribution in distributions.values())
     if len(slopes.correlation) < math.comb(n_continuous, 2):
         sentences.append("With so many random variables, only the stated correlations get a covariance sensitivity.")
