@@ -64,10 +64,7 @@ def answer_is_given(judge: Judge, result: rbdo.Optimum) -> Iterator[str]:
 
 
 def checks_match_verdict(judge: Judge, result: rbdo.Analysis) -> Iterator[str]:
-    checks = getattr(result, "checks", None)
-    if checks is None:
-        return
-    failed = [check.name for check in checks if check.outcome == "failed"]
+    failed = [check.name for check in result.checks if check.outcome == "failed"]
     if result.verified and failed:
         yield f"verified by {result.method}, though these checks failed: {', '.join(failed)}"
     if result.verified is False and not failed:
@@ -139,7 +136,8 @@ def _steps_in_means(judge: Judge, design: Design) -> dict[str, float]:
 def sensitivities_agree(judge: Judge, result: rbdo.Optimum) -> Iterator[str]:
     """Compare with central differences on the same samples."""
     design = judge.shaft.read_design(result.design)
-    slopes = rbdo.sensitivity(judge.shaft.problem(), at=result).mean
+    sensitivity = rbdo.sensitivity(judge.shaft.problem(), at=result)
+    slopes = sensitivity.mean
     steps = _steps_in_means(judge, design)
     gains = {}
     for name, step in steps.items():
@@ -152,7 +150,11 @@ def sensitivities_agree(judge: Judge, result: rbdo.Optimum) -> Iterator[str]:
     noise = SLOPE_NOISE * max(abs(gain.value) for gain in gains.values())
     for name, gain in gains.items():
         span = 2 * steps[name]
-        slope = slopes[judge.shaft.name_in_problem(name)]
+        slope = slopes.get(judge.shaft.name_in_problem(name))
+        if slope is None:  # which is honest where the model was never run at another value, if the user is told
+            if not any("no sensitivity by" in warning for warning in sensitivity.warnings):
+                yield f"the slope by {name} is left out in silence"
+            continue
         if abs(slope * span - gain.value) > SLOPE_TOLERANCE * abs(gain.value) + gain.error + noise:
             yield f"at {design} the slope by {name} is {slope:.3g}, but the judge has {gain.value / span:.3g}"
 

@@ -13,6 +13,8 @@ from rbdo.derivatives.blocks import Block
 from rbdo.derivatives.operations import OPERATIONS
 from rbdo.derivatives.symbol import External, Symbol, Value, apply, in_pairs, is_test, key, support_of, total
 
+_FLAT_BETWEEN_STEPS = ("floor", "ceil", "rint", "trunc", "sign", "remainder")
+
 
 def steps(outputs: Iterable[Value], support: int = -1, stop_at: str | None = None) -> list[Symbol]:
     """Return the steps behind `outputs` that depend on the inputs in `support`, operands first.
@@ -37,6 +39,27 @@ def steps(outputs: Iterable[Value], support: int = -1, stop_at: str | None = Non
 def work_of(outputs: Iterable[Value]) -> float:
     """Return the cost of one sample of `outputs` in a batch, in arithmetic operations of about a nanosecond."""
     return sum(getattr(step.op, "work", 1.0) for step in steps(outputs))
+
+
+def is_jump(step: Symbol) -> bool:
+    """Tell whether a step's value may jump as its first argument moves."""
+    if step.op in _FLAT_BETWEEN_STEPS:
+        return True
+    if step.op != "where":
+        return False
+    # A branch that picks one of the two values which it compares, as Python's own min and max do, is only a kink.
+    test, *options = step.args
+    return set(map(key, test.args)) != set(map(key, options))
+
+
+def jumping(outputs: Sequence[Value], support: int) -> list[bool]:
+    """Tell for each of `outputs` whether it may jump as the inputs in `support` move."""
+    tokens = set()
+    for step in steps(outputs, support):
+        behind = any(type(arg) is Symbol and arg.token in tokens for arg in step.args)
+        if behind or (is_jump(step) and support_of(step.args[:1]) & support):
+            tokens.add(step.token)
+    return [key(output) in tokens for output in outputs]
 
 
 def substitute(outputs: Sequence[Value], replacements: Iterable[tuple[Symbol, Value]]) -> list[Value]:

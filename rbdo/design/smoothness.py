@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-from rbdo.derivatives.graph import steps
-from rbdo.derivatives.symbol import Symbol, Value, key, support_of
+from rbdo.derivatives.graph import is_jump, steps
+from rbdo.derivatives.symbol import Value, support_of
 from rbdo.evaluation.model import Model
 from rbdo.reliability.policy import Policy
-
-_FLAT_BETWEEN_STEPS = ("floor", "ceil", "rint", "trunc", "sign", "remainder")
 
 
 class Smoothness(NamedTuple):
@@ -41,14 +39,6 @@ def _doubts(outputs: list[Value], support: int) -> tuple[int, int]:
     for step in steps(outputs, support):
         if getattr(step.op, "costly", False):
             hidden |= step.support
-        elif step.op in _FLAT_BETWEEN_STEPS:
-            jumps |= step.support
-        elif step.op == "where" and not _is_extreme(step):
-            jumps |= support_of(step.args[:1])
+        elif is_jump(step):
+            jumps |= support_of(step.args if step.op == "remainder" else step.args[:1])
     return jumps, hidden
-
-
-def _is_extreme(choice: Symbol) -> bool:
-    """Tell whether a branch picks one of the two values that it compares, as Python's own min and max do."""
-    test, *options = choice.args
-    return set(map(key, test.args)) == set(map(key, options))

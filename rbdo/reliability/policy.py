@@ -40,9 +40,11 @@ class Policy:
     n_bisections: int = 6  # of the ray to a failing probe, to start a search near the surface
     n_search_starts: float = math.inf  # failing probes, of all limit states, that are moved there
     mirrored_searches: bool = False  # each limit state is also searched from the side opposite its design point
+    walk_margin: float = math.inf  # a failed search is not taken up without gradients this far beyond the nearest point
     n_walk_trials: int = 64  # in each step of the search without gradients
     most_listed_values: int = 32  # of one discrete variable; of more, a sample about one covers the next
     most_listed_combinations: int = 1100  # every pair of values of two such variables
+    most_scenarios: int = 4096  # of a limit state whose only scatter is in such variables
     n_listed_value_steps: int = 12  # of the search at each of them
 
     # Sampling
@@ -63,7 +65,7 @@ class Policy:
     # Planning where to sample
     least_budget_to_probe: int = 4000  # for each limit state: with less, a survey would leave too few samples
     n_adapted_before_lines: float = math.inf  # with more limit states that matter, the flat ones are sampled by lines
-    most_adapted: int | None = None  # limit states and cut sets, each of which takes some 20,000 runs
+    most_adapted: float = math.inf  # limit states and cut sets, each of which takes some 20,000 runs
     most_subset_runs: int = 6  # behind one adapted mixture
     level_size: int = 1000  # samples in each level of a subset run
     round_size: int = 2000  # and in each round of the cross-entropy method
@@ -150,6 +152,7 @@ _SLOW_SAMPLES: dict[str, Any] = {
     "tabulated_moments": True,
     "most_listed_values": 2,
     "most_listed_combinations": 16,
+    "most_scenarios": 256,
     "n_listed_value_steps": 4,
     "cheap_draws": 0,
     "n_first_samples": 16,
@@ -164,6 +167,7 @@ _MANY_LIMIT_STATES: dict[str, Any] = {
     "shared_code": True,
     "most_pieces": 0,
     "most_exact_curvatures": 0,
+    "walk_margin": 0.0,
     "floor_share": 0.8,  # among hundreds of limit states, most lie between this and the default
     "floor_slack": 0.2,
     "least_level_share": 0.8,
@@ -224,7 +228,7 @@ _BLACK_BOX: dict[str, Any] = {
     "trusts_wide_intervals": False,
     "n_search_starts": 24,
     "n_adapted_before_lines": 0,
-    "most_adapted": None,
+    "most_adapted": math.inf,
     "most_subset_runs": 1,
     "level_size": 200,
     "round_size": 400,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rbdo.derivatives.graph import branches, gradient, substitute, work_of
+from rbdo.derivatives.graph import branches, gradient, jumping, substitute, work_of
 from rbdo.derivatives.replay import Array, Replay
 from rbdo.derivatives.symbol import Symbol, Value, named, support_of, total
 from rbdo.evaluation.model import Model
@@ -31,7 +31,8 @@ class Transformed:
                 scores[name] = total(named(self.factor_key(name, group[c])) * own[c] for c in range(row + 1))
         self.variables = [inputs.scatters[name].value(scores[name]) for name in self.names]
         self._replacements = list(zip((inputs.symbols[name] for name in self.names), self.variables))
-        self.margins = self.in_u(list(model.limit_states.values()))
+        self._in_variables = list(model.limit_states.values())
+        self.margins = self.in_u(self._in_variables)
         self.policy = policy_of(model)
         # A failure region can hide behind a kink, so each smooth piece is searched too, under a number of its own.
         self.functions = list(self.margins)
@@ -42,6 +43,7 @@ class Transformed:
                 self.functions += branches(margin, self.policy.most_pieces)
             self.pieces.append(range(first, len(self.functions)))
         of_u = support_of(self.u)
+        self.is_listed = np.array([bool(inputs.scatters[name].distribution.jumps) for name in self.names], bool)
         self._work = model.work
         self._has_own_code: dict[int, bool] = {}
         self._reads: dict[int, Array] = {}
@@ -53,6 +55,11 @@ class Transformed:
     def sample_work(self) -> float:
         """The cost of one sample, with its random numbers and their transformation."""
         return work_of(self.margins) + WORK_OF_A_DRAW * len(self.u)
+
+    @cached_property
+    def may_jump(self) -> list[bool]:
+        """Whether the recording of each limit state shows a jump in a random variable. One that it hides is not told."""
+        return jumping(self._in_variables, support_of(symbol for symbol, _ in self._replacements))
 
     def has_own_code(self, mode: int) -> bool:
         """Tell whether one point of a limit state is evaluated without the others, as it shares little with them."""

@@ -3,6 +3,10 @@
 Design points give the shape of each reliability row, and simulation its level: the secant method moves each row's
 target until the two agree. Where design points turn out to describe a limit state badly, the rows are built from
 samples instead. The loop is this project's own.
+
+It aims a little below the target, to leave room for the simulation's noise, and that usually costs a part in a
+thousand. But where something that the design hardly changes takes most of the target, such as a rare overload, the
+same room is most of what is left. The loop then runs again, with a finer simulation and an aim to match.
 """
 
 import math
@@ -20,9 +24,10 @@ from rbdo.design.formulations.formulation import Answer, Formulation
 from rbdo.design.formulations.performance_measure import PerformanceMeasure
 from rbdo.design.formulations.reliability_index import ReliabilityIndex
 from rbdo.design.optimality import FEASIBLE, INFEASIBLE, NOT_CONVERGED, OPTIMAL
-from rbdo.design.solvers.slsqp import LocalSlsqp
+from rbdo.design.solvers.slsqp import LocalSlsqp, OneStart
 from rbdo.design.solvers.solver import Solver
 from rbdo.reliability.design_points.inverse_form import WorstPoint
+from rbdo.reliability.design_points.scenarios import has_scenarios
 from rbdo.reliability.estimate import Estimate
 from rbdo.reliability.sampling.effort import generator
 from rbdo.reliability.sampling.simulate import Simulation
@@ -31,6 +36,12 @@ from rbdo.reliability.space import Space
 _MOST_ROUNDS, _MOST_DRAWS = 10, 3  # two rounds are usual; each set of samples takes two or three more
 _MOST_INFEASIBLE = 3  # rounds: the rows have then been corrected twice, and the target is out of reach
 _SAME = 1e-6  # a relative difference that is the solver's own error
+_NEAR_AIM, _NEAR_WINDOW, _FINER = (
+    0.98,
+    (0.955, 1.0),
+    3.0,
+)  # of the target, on a plateau; the interval is that much finer
+_WORTH_FINER = 0.01  # of the objective: nine times the samples are spent for such a saving
 # The rest are in units of the index.
 _POOR_FIT = 0.1  # an error beyond which design points no longer say where the optimum lies
 _POOR_SAMPLES = 0.15  # and samples, which have noise of their own, have been left behind
@@ -56,7 +67,14 @@ def corrected(
 
     The limit states `flat` have no slopes.
     """
-    return _Correction(trials, formulation, solver, flat).run(start, solved)
+    correction = _Correction(trials, formulation, solver, flat)
+    best = correction.run(start, solved)
+    if not correction.is_on_plateau(best):
+        return best
+    nearer = correction.run_nearer_the_target(best)
+    if nearer.merit < best.merit:
+        return nearer
+    return best._replace(status=FEASIBLE) if best.status == OPTIMAL and not nearer.on_target else best
 
 
 class _Correction:
@@ -69,10 +87,16 @@ class _Correction:
         self.aims = formulation.targets(self.aim)
         self.worst: list[list[WorstPoint]] = []
         self.draws = 0
+        self.fineness = 1.0  # of the simulation, and of the room that is left below the target
+        self.last: Answer | None = None  # the rows' own solution at the last design
+        self.rates: dict[str, float] = {}  # of the simulated index by the row's
+        space = Space(self.model, formulation.box.snapped(formulation.box.lower).tolist())
+        self.in_steps = {name for mode, name in enumerate(space.modes) if has_scenarios(space, mode)}
         self._restart(formulation)
 
     def _restart(self, formulation: Formulation) -> None:
         self.formulation, self.asked = formulation, dict(self.aims)
+        self.rates = {}
         self.previous: dict[str, _Level] = {}
 
     def run(self, x: Array, solved: Answer | None) -> Candidate:
@@ -84,7 +108,7 @@ class _Correction:
             if self.discrete and any(each.on_target and np.allclose(each.x, x, rtol=_SAME, atol=0) for each in tried):
                 break
             progress.say(f"checking design {len(self.trials.simulated) + 1}: {abs(answer.solution.values[0]):.6g}")
-            simulation = self.trials.simulate(x)
+            self.last, simulation = answer, self.trials.simulate(x, fineness=self.fineness)
             tried.append(self._judged(answer._replace(history=history), simulation))
             self.trials.simulated.append(tried[-1])
             if tried[-1].on_target and self._is_tight(answer, simulation):
@@ -92,6 +116,38 @@ class _Correction:
             if self._is_hopeless(tried, simulation) or not self._adjust(answer, simulation):
                 break
         return self._best_of(tried)
+
+    def is_on_plateau(self, best: Candidate) -> bool:
+        """Tell whether aiming nearer the target would be worth much, or might make a design feasible."""
+        if self.last is None or best.outcome is None or self.aim > _NEAR_AIM:
+            return False
+        shares = self.trials.shares_of(best.outcome)
+        if not (best.is_answer and best.on_target) or not self.last.solution.is_answer:
+            return self.window[0] < max(shares.values(), default=0.0) < 1 + 2 * (1 - self.window[1])
+        gains = self._gains_from(_NEAR_AIM)
+        if isinstance(self.formulation, BySamples) or self.in_steps:  # these rows know of the plateau themselves
+            asked = {name: beta - gains[name] for name, beta in self.asked.items()}
+            eased = self.formulation.solve(OneStart(), asked, best.x, self.trials.seed).solution
+            saving = best.cost - float(eased.values[0]) if eased.is_answer else 0.0
+        else:
+            costs = self.last.governing().items()
+            saving = sum(cost * gains[name] / self.rates.get(name, 1.0) for name, cost in costs if name in gains)
+        return saving > _WORTH_FINER * abs(best.cost)
+
+    def run_nearer_the_target(self, best: Candidate) -> Candidate:
+        """Correct `best` again, with a fraction of the room below the target."""
+        gains = self._gains_from(_NEAR_AIM)
+        self.asked = {name: beta - gains[name] / self.rates.get(name, 1.0) for name, beta in self.asked.items()}
+        self.aim, self.window, self.fineness = _NEAR_AIM, _NEAR_WINDOW, _FINER
+        self.aims = self.formulation.targets(self.aim)
+        self.draws = min(self.draws, 1)
+        nearer = self.run(best.x, None)
+        return nearer._replace(history=[*best.history, *nearer.history])
+
+    def _gains_from(self, aim: float) -> dict[str, float]:
+        """Return by how much each index may fall, if `aim` takes the place of the present one."""
+        nearer = self.formulation.targets(aim)
+        return {name: beta - nearer[name] for name, beta in self.aims.items()}
 
     def _best_of(self, tried: list[Candidate]) -> Candidate:
         if good := [each for each in tried if each.on_target]:
@@ -121,6 +177,8 @@ class _Correction:
         if isinstance(self.formulation, ReliabilityIndex) and self._wants_samples(answer, simulation):
             return False
         shares = self.trials.shares(simulation)
+        # A pf that falls in steps may lie anywhere below its target, and its row is exact.
+        governing = {name: cost for name, cost in governing.items() if name not in self.in_steps}
         if len(governing) > self.formulation.policy.most_rows_in_window and sum(governing.values()) > 0:
             return np.average([shares[name] for name in governing], weights=list(governing.values())) >= self.window[0]
         return all(shares[name] >= self.window[0] for name in governing)
@@ -152,6 +210,8 @@ class _Correction:
         """Return the levels of the rows that are near their target, or should be."""
         levels, slacks, governing = {}, answer.slacks(), answer.governing()
         for name, estimate in self.trials.estimates(simulation).items():
+            if name in self.in_steps and (estimate.pf or 0.0) <= self.window[1] * self.trials.targets[name].pf:
+                continue
             if name in slacks and (name in governing or self._is_near(name, estimate)) and _has_index(estimate):
                 slack = _within(slacks[name], _MOST_SLACK) if math.isfinite(slacks[name]) else 0.0
                 levels[name] = _Level(self.asked[name] + slack, estimate.beta or 0.0)
@@ -178,6 +238,7 @@ class _Correction:
             rate, last = 1.0, self.previous.get(name, now)
             if abs(now.formulated - last.formulated) > _LEAST_SECANT:
                 rate = float(np.clip((now.simulated - last.simulated) / (now.formulated - last.formulated), *_RATES))
+            self.rates[name] = rate
             self.asked[name] = now.formulated + _within((self.aims[name] - now.simulated) / rate, _MOST_MOVE)
         self.previous |= levels
         return bool(levels)

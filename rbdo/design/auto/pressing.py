@@ -18,7 +18,7 @@ def pressed(trials: Trials, formulation: Formulation, safe: Candidate, tried: li
     """Return the lightest design on target that lies between `safe` and a lighter one, as one of those `tried`."""
     model, safe = trials.model, safe._replace(status=FEASIBLE)
     assert safe.outcome
-    shares = [(each.estimate(safe.outcome).pf or 0.0) / each.pf for each in trials.targets.values()]
+    shares = trials.shares_of(safe.outcome).values()
     if not formulation.policy.n_design_bisections or max(shares) > _TO_SPARE:
         return safe
     if lighter := [each for each in tried if each.cost < safe.cost]:

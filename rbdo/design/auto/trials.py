@@ -6,7 +6,7 @@ from rbdo.design.formulations.formulation import required
 from rbdo.design.nonlinear_program import Box
 from rbdo.design.optimality import INFEASIBLE, NOT_CONVERGED
 from rbdo.evaluation.model import Model
-from rbdo.reliability.estimate import Estimate
+from rbdo.reliability.estimate import Estimate, Outcome
 from rbdo.reliability.methods import Auto
 from rbdo.reliability.policy import WHOLE_WINDOW, policy_of
 from rbdo.reliability.sampling.effort import Effort, effort_for, effort_to_check
@@ -49,11 +49,14 @@ class Trials:
             return _STEPPED_AIM, WHOLE_WINDOW
         return AIM, policy_of(self.model).window
 
-    def simulate(self, x: Array, glance: bool = False) -> Simulation:
-        """Simulate a design afresh. One that seems to meet its targets is also searched for missed failures."""
+    def simulate(self, x: Array, glance: bool = False, fineness: float = 1.0) -> Simulation:
+        """Simulate a design afresh. One that seems to meet its targets is also searched for missed failures.
+
+        A `glance` has a wide interval; otherwise it is `fineness` times narrower than the method asks.
+        """
         space, stream = Space(self.model, x.tolist()), (self.seed, _STREAM, self._count)
         effort, self._count = _effort(space, self.method), self._count + 1
-        effort = effort._replace(tolerance=_GLANCE) if glance else effort
+        effort = effort._replace(tolerance=_GLANCE if glance else effort.tolerance / fineness)
         simulation = simulate(space, effort, stream, final=False, regions=self._regions)
         if not glance and max(self.shares(simulation).values(), default=0) <= ALLOWANCE:
             simulation = confirmed(space, effort, stream, simulation)
@@ -66,7 +69,10 @@ class Trials:
 
     def shares(self, simulation: Simulation) -> dict[str, float]:
         """Return each of those as a multiple of its target."""
-        return {name: (found.pf or 0.0) / self.targets[name].pf for name, found in self.estimates(simulation).items()}
+        return self.shares_of(simulation.outcome)
+
+    def shares_of(self, outcome: Outcome) -> dict[str, float]:
+        return {name: (target.estimate(outcome).pf or 0.0) / target.pf for name, target in self.targets.items()}
 
     def meets(self, simulation: Simulation, highest: float) -> bool:
         """Tell whether the design is verified, with no estimate above `highest` times its target."""

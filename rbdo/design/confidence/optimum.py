@@ -25,6 +25,7 @@ from rbdo.reliability.diagnostics import (
 )
 from rbdo.reliability.estimate import index
 from rbdo.reliability.methods import Auto, Form, Importance, Method, MomentMethod
+from rbdo.reliability.policy import policy_of
 from rbdo.reliability.results import ANSWERS, Analysis
 from rbdo.reliability.results.verdict import diagnostics_of, judged_again
 from rbdo.reliability.systems.structure import requirements
@@ -43,7 +44,8 @@ _OF_THE_FIT = (
     "estimator",
 )
 _OF_THE_START = ("start_objective", "second_moment_objective")
-_FOR_THE_FIT = Importance(budget=200_000)  # its pf may be too small to find, and decides nothing; a box gets FORM
+_FIT_BUDGET = 200_000  # for the pf of the fit, which may be too small to find, and decides nothing
+_LEAST_TO_SAMPLE = 3000  # calls of a black box
 _OF_THE_BANDS = " That is with the measured variables widened to their confidence bands."
 _CUT_SHORT = "The figures are those of the measured variables widened to their confidence bands."
 
@@ -77,7 +79,7 @@ def at_confidence(model: Model, optimise: Optimise, method: Method, seed: int, c
         result = judged_again(stop.result, cut_short, from_tests=None, pf_range=None, problem=problem)
         raise Interrupted(result) from None
     best, auto = best_of(rounds, problem.goal), isinstance(method, Auto)
-    for_the_fit = (Form() if model.boxes else _FOR_THE_FIT) if auto else method
+    for_the_fit = _for_the_fit(model) if auto else method
     fit = run_analysis(taken_as_exact(problem), for_the_fit, best.result, seed, check, slopes)
     spent += fit.evaluations + sum(each.result.evaluations for each in rounds)
     result = replace(_concluded(problem, rounds, fit, targets, auto, check), evaluations=spent)
@@ -87,6 +89,13 @@ def at_confidence(model: Model, optimise: Optimise, method: Method, seed: int, c
         return with_prospects(result, search, best)
     except KeyboardInterrupt:
         raise Interrupted(replace(result, interrupted=True)) from None
+
+
+def _for_the_fit(model: Model) -> Method:
+    """Return the method by which `auto` finds the pf of the fitted distributions."""
+    if model.calls_left < _LEAST_TO_SAMPLE:
+        return Form()
+    return Importance(tolerance=max(Importance.tolerance, policy_of(model).tolerance), budget=_FIT_BUDGET)
 
 
 def _concluded(

@@ -100,8 +100,8 @@ class _Prospects:
 
     def objective(self, variable: str, change: Callable[[Evidence], Evidence]) -> float | None:
         """Return the objective after `change` to the evidence for `variable`, and for all that shares its tests."""
-        tests = {each.tests for name, each in self.evidence.items() if whole_of(name) == variable}
-        changed = {each: change(each) for each in self.evidence.values() if each.tests in tests}
+        tests = {each.tests.slot for name, each in self.evidence.items() if whole_of(name) == variable}
+        changed = {each: change(each) for each in self.evidence.values() if each.tests.slot in tests}
         evidence = {name: changed.get(each, each) for name, each in self.evidence.items()}
         rounds = self.search.rounds(banded(self.problem, evidence), self.asked, self.start)
         self.spent += sum(each.result.evaluations for each in rounds)

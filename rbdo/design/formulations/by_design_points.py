@@ -12,6 +12,7 @@ from rbdo.derivatives.replay import Array
 from rbdo.design.formulations.compiled import Compiled, Recorded
 from rbdo.design.formulations.formulation import Formulation
 from rbdo.design.nonlinear_program import Block, Row
+from rbdo.reliability.design_points.scenarios import CLEARANCE, deciding_scenario, has_scenarios
 from rbdo.reliability.space import Space
 
 SAME_POINT = 0.05  # in deviations: searches that end this close have found one failure region
@@ -22,8 +23,8 @@ class ByDesignPoints(Formulation):
     def rows_at(self, space: Space, modes: Sequence[int], points: Points) -> list[Block]:
         """Return a row for each of `modes`: its margin at its own point."""
         if space.policy.shared_code and modes:
-            return [_Together(space, modes, points)]
-        return [self._row_at(space, mode, u) for mode, u in zip(modes, points)]
+            return [_cleared(_Together(space, modes, points), space, modes)]
+        return [_cleared(self._row_at(space, mode, u), space, [mode]) for mode, u in zip(modes, points)]
 
     def slopes_at(self, space: Space, modes: Sequence[int], points: Points) -> Array:
         """Return the slopes of those rows by the design."""
@@ -50,6 +51,30 @@ class ByDesignPoints(Formulation):
     def learn(self, mode: int, u: list[float]) -> None:
         """Take account, in the next solve, of a failure at `u` that was found elsewhere."""
         raise NotImplementedError
+
+
+def _cleared(block: Block, space: Space, modes: Sequence[int]) -> Block:
+    """Return `block` with a clearance in the rows of scenarios, each of which fails outright at a margin of 0."""
+    spreads = [deciding_scenario(space, mode, 0.0).spread if has_scenarios(space, mode) else 0.0 for mode in modes]
+    return _Lowered(block, CLEARANCE * np.array(spreads)) if any(spreads) else block
+
+
+class _Lowered(Block):
+    def __init__(self, block: Block, offsets: Array) -> None:
+        self.block, self.offsets = block, offsets
+        self.rows, self.vectorised = block.rows, block.vectorised
+
+    def values(self, x: list[float]) -> list[float]:
+        return (self.block.values(x) - self.offsets).tolist()
+
+    def slopes(self, x: list[float]) -> list[float]:
+        return self.block.slopes(x)
+
+    def values_of(self, designs: Array) -> Array:
+        return self.block.values_of(designs) - self.offsets[:, None]
+
+    def slopes_of(self, designs: Array) -> Array:
+        return self.block.slopes_of(designs)
 
 
 class _Together(Block):

@@ -13,6 +13,7 @@ from scipy import special
 
 from rbdo.derivatives.replay import Array
 from rbdo.design.nonlinear_program import Block, Box, Row
+from rbdo.reliability.design_points.scenarios import deciding_scenario, has_scenarios
 from rbdo.reliability.estimate import tail
 from rbdo.reliability.sampling.effort import fails
 from rbdo.reliability.space import Space
@@ -23,6 +24,7 @@ _REACH = 6 * _SMOOTHING  # beyond it the kernel is below 1e-7
 _FARTHEST = 1e3  # in deviations: where undefined and infinite margins are put, which bounds the bins
 _SLOPE_RANGE = 50  # about the median: a flat or a steep spot must not put a sample at any distance
 _WITHOUT_SLOPE = 1e-3  # the steepness of a limit state that has none, so that only its sign counts
+_SCENARIO_SCALE = 0.01  # of the spread of their margins: the steepness of scenarios, which smoothing must not blur
 _FOR_A_MEDIAN = 16  # samples, where a slope at each would cost too much
 _PRECISION, _MOST_STEPS = 1e-6, 12  # of Newton's method for the quantile, which starts within a bin of it
 _RAREST = 1e-30  # stands for no failure among the samples
@@ -59,11 +61,16 @@ class SampledRow(Block):
 class Quantile(SampledRow):
     def prepare(self, space: Space) -> None:
         self.steepness = np.array([self._steepness(space, mode) for mode in self.modes])
+        in_steps = [has_scenarios(space, mode) for mode in self.modes]
+        self.offsets = _REACH * np.array(in_steps)[:, None]  # so that no part of the deciding scenario fails
         self._last: tuple[tuple[list[float], float], float, Array, Array] | None = None
 
     def _steepness(self, space: Space, mode: int) -> Array:
         """Return, for each sample, the gradient that turns its margin into a distance."""
         count = self.points.shape[1]
+        if has_scenarios(space, mode):
+            spread = deciding_scenario(space, mode, 0.0).spread
+            return np.full(count, _SCENARIO_SCALE * spread or _WITHOUT_SLOPE)
         spared = not (space.policy.gradient_at_each_sample and space.is_random(mode))
         with np.errstate(all="ignore"):
             norms = np.linalg.norm(
@@ -78,7 +85,7 @@ class Quantile(SampledRow):
     def _at(self, x: list[float]) -> tuple[float, Array, Array]:
         """Return the quantile, each sample's distance to failure, and the distances of each limit state."""
         if self._last is None or self._last[0] != (x, self.beta):
-            distances = np.minimum(np.fmax(self.margins(x) / self.steepness, -_FARTHEST), _FARTHEST)
+            distances = np.minimum(np.fmax(self.margins(x) / self.steepness - self.offsets, -_FARTHEST), _FARTHEST)
             nearest = by_cut(self.cuts, distances).min(axis=0)
             self._last = ((x, self.beta), self._quantile(nearest), nearest, distances)
         return self._last[1:]

@@ -7,6 +7,7 @@ import numpy as np
 from rbdo.derivatives.replay import Array
 from rbdo.design.nonlinear_program import Block, Row
 from rbdo.reliability.design_points.nearest_failure import off_centre
+from rbdo.reliability.design_points.scenarios import has_scenarios
 from rbdo.reliability.space import Space
 
 _ALONG = np.array([1.0, 0.5, -0.5, -1.0])  # of the index: a resonance may lie short of it, or on the other side
@@ -35,11 +36,19 @@ class RoughRows(Block):
         return np.min([at_means.values, *margins], axis=0).reshape(-1, count)
 
 
+def _has_sloping_scenarios(space: Space, mode: int) -> bool:
+    """Tell whether a limit state's only scatter is in listed values, and its margin has a slope by the design."""
+    if not has_scenarios(space, mode):
+        return False
+    return bool(space.gradients(mode, np.zeros((space.size, 1)), by_design=True).by_design.any())
+
+
 def flat_modes(space: Space) -> list[int]:
     """Return the random limit states whose margins have no slope, as when they only say pass or fail."""
     if not space.policy.optional_searches:
         return []
     modes = np.array([mode for mode in range(len(space.modes)) if space.is_random(mode)], int)
+    modes = modes[[not _has_sloping_scenarios(space, mode) for mode in modes.tolist()]]
     if len(modes):
         modes = modes[
             ~space.gradients(modes, np.tile(np.array(off_centre(space.size))[:, None], len(modes))).gradients.any(0)

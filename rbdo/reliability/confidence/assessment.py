@@ -1,7 +1,8 @@
 """What the tests allow at one design.
 
 The design is assessed once with the measured variables widened to their confidence bands, and those failures are
-reweighted for every distribution that the tests allow. A black box is spared that: the run's own failures are taken.
+reweighted for every distribution that the tests allow. A black box that has not been sampled, or has few calls left, is
+spared that: the run's own failures are taken, or those of its tangent planes.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from rbdo.derivatives.replay import Array
-from rbdo.errors import InputError
 from rbdo.evaluation.model import Model
 from rbdo.frozen import FrozenDict
 from rbdo.model.targets import whole_of
@@ -33,6 +33,7 @@ _RAREST = 1e-12  # a pf that is not worth a search, and a share of the variance 
 _SLIGHT = 1e-6  # of the likeliest limit state's pf: one below it adds nothing to a series
 _FEW = 3  # measured variables, which can be reweighted together without asking which a limit state reads
 _PROBES, _PROBE_STEP = 4, 3.0  # failures at which a variable is moved, and by how many deviations, to ask that
+_CALLS_TO_SPARE = 50_000  # of a black box, which one simulation and every resampling cannot use up
 _STREAM = 13
 
 
@@ -41,7 +42,9 @@ class Assessment:
 
     def __init__(self, model: Model, design: Sequence[float], outcome: Outcome, seed: int) -> None:
         self.problem, self.seed, self.evidence = model.problem, seed, evidence_in(model.problem)
-        own = bool(model.boxes) or is_banded(model.problem)
+        # Samples may be drawn for this alone, unless each is a call that the user has not meant to spend.
+        self.may_sample = not model.boxes or (outcome.system.check is not None and model.calls_left > _CALLS_TO_SPARE)
+        own = is_banded(model.problem) or not self.may_sample
         self.model = model if own else Model(banded(model.problem, self.evidence))
         self._before = self.model.calls
         self.space = Space(self.model, design)
@@ -69,7 +72,7 @@ class Assessment:
                 families.setdefault(whole_of(variable), FrozenDict({k: FrozenDict(pf=pf) for k, pf in pfs.items()}))
         used = {name: self.evidence[name].tests for name in self.space.names if name in self.evidence}
         tests = FrozenDict({whole_of(name): each.samples for name, each in used.items()})
-        total = sum(each.samples for each in set(used.values()))
+        total = sum({tests.slot: tests.samples for tests in used.values()}.values())
         return FromTests(self.problem._confidence, tests, total, figures, FrozenDict(families)), found[whole].figures[
             "range"
         ]
@@ -79,9 +82,7 @@ class Assessment:
         space, checked = self.space, outcome.system.check
         if own and checked and outcome.failures:
             return outcome._replace(modes={k: each.check or each for k, each in outcome.modes.items()}, system=checked)
-        if self.model.boxes and not space.in_series and not outcome.system.is_bound:
-            raise InputError("a black box whose system is not a series must be sampled for that: use the method auto")
-        if self.model.boxes:
+        if not self.may_sample:
             return outcome
         if not checked and space.in_series:
             outcome = outcome if own else by_form(space, Form(), False)
@@ -94,6 +95,8 @@ class Assessment:
     def _bounds(self, mode: int | None, target: float | None) -> Bounds:
         estimates, failures = list(self.outcome.modes.values()), self.outcome.failures.get(SYSTEM)
         estimate = self.outcome.system if mode is None else estimates[mode]
+        if mode is None and not (failures or self.space.in_series or estimate.is_bound or self.may_sample):
+            failures = self.half_spaces.failures_of_system(self._rng)
         if mode is not None:
             shares = [(1.0, self._of_mode(mode))]
         elif failures and (not self.space.in_series or len(self.evidence) <= _FEW):
@@ -117,13 +120,13 @@ class Assessment:
                 failures = self.half_spaces.failures(
                     mode, estimate, [k for k in names if k in self.evidence] or names[:1]
                 )
-            elif failures and not self.model.boxes and len(self.evidence) > _FEW:
+            elif failures and self.may_sample and len(self.evidence) > _FEW:
                 names = self._really_read(mode, names, failures)
             self._of_modes[mode] = self._reweighted(mode, failures, names) if failures else None
         return self._of_modes[mode]
 
     def _reweighted(self, mode: int | None, failures: Failures, names: Sequence[str]) -> Reweighted:
-        cheap = self.outcome.failures and not self.model.boxes
+        cheap = self.outcome.failures and self.may_sample
         pf = (self.outcome.system if mode is None else self.outcome.modes[self.space.modes[mode]]).pf or 0.0
         return Reweighted(self.space, failures, names, self.evidence, partial(self._fails, mode) if cheap else None, pf)
 

@@ -8,11 +8,20 @@ import numpy as np
 from scipy import special
 
 from rbdo.derivatives.replay import Array
+from rbdo.reliability.design_points.form import by_design_points, own_planes
+from rbdo.reliability.design_points.surveys import survey_all
+from rbdo.reliability.design_points.tangent_system import tangent_system
 from rbdo.reliability.estimate import Estimate, Failures
+from rbdo.reliability.methods import Form
+from rbdo.reliability.sampling.effort import fails
+from rbdo.reliability.sampling.proposals.adaptive import adapted_mixture
+from rbdo.reliability.sampling.proposals.shortcuts import ON_PLANES
 from rbdo.reliability.space import Space
+from rbdo.reliability.systems.structure import by_cut
 from rbdo.uncertainty.confidence.draws import evenly
 
 _COUNT = 1024  # spread evenly, these give a ratio of two probabilities to about 1%
+_SYSTEM_SAMPLES = 12_000
 _WIDENING = 0.4  # of the samples about a design point, to take in those of other distributions
 _NEGLIGIBLE = 16.0  # a fall in the logarithm of a weight that no other distribution would make up
 _SCORES = np.linspace(-20, 20, 1001)
@@ -45,6 +54,27 @@ class HalfSpaces:
         logs = np.concatenate(weights)
         kept = logs > logs.max() - _NEGLIGIBLE
         return Failures(np.hstack(points)[:, kept], np.exp(logs[kept] - logs.max()))
+
+    def failures_of_system(self, rng: np.random.Generator) -> Failures | None:
+        """Return weighted samples of where the tangent planes of the system's cut sets all fail."""
+        space, surveys = self.space, survey_all(self.space, thorough=False)
+        modes = by_design_points(space, Form(), surveys).modes
+        if (system := tangent_system(space, Form(), own_planes(space, surveys, modes), [])) is None:
+            return None
+        betas = np.array([plane.beta for plane in system.planes])
+        directions = np.array([plane.direction for plane in system.planes])
+
+        def margin(points: Array) -> Array:
+            return by_cut(system.cuts, betas[:, None] - directions @ points).min(axis=0)
+
+        mixture, _ = adapted_mixture(margin, space.size, [], True, rng, ON_PLANES)
+        if mixture is None:
+            return None
+        points = (mixture := mixture.defended()).sample(rng, _SYSTEM_SAMPLES)
+        if not (points := points[:, fails(margin(points))]).size:
+            return None
+        logs = mixture.log_weights(points)
+        return Failures(points, np.exp(logs - logs.max()))
 
     def _planes(self, mode: int, estimate: Estimate) -> list[tuple[Array, float]]:
         """Return the normal of each plane, toward failure, and its distance."""

@@ -16,6 +16,7 @@ from rbdo.reliability.design_points.nearest_failure import (
     trial_step,
 )
 from rbdo.reliability.design_points.probes import fixed_probes
+from rbdo.reliability.design_points.scenarios import CLEARANCE, deciding_scenario, has_scenarios
 from rbdo.reliability.space import Space
 
 _MOST_STEPS = 20
@@ -31,6 +32,9 @@ class WorstPoint(NamedTuple):
 
 def worst_point(space: Space, mode: int, beta: float, start: Sequence[float] | None = None) -> WorstPoint:
     """Search from `start` for the least margin within |beta| of the origin; for a negative beta, the greatest."""
+    if has_scenarios(space, mode):
+        u, margin, spread = deciding_scenario(space, mode, beta)
+        return WorstPoint(u, margin - CLEARANCE * spread, spread, True)
     if not beta or not space.is_random(mode):
         u = [0.0] * space.size
         margin, *slopes = space.value_and_gradient(mode, u)
@@ -80,7 +84,7 @@ def _descend(space: Space, mode: int, beta: float, u: list[float], steps: int, e
 
 def worse_elsewhere(space: Space, mode: int, beta: float, known: Sequence[WorstPoint]) -> WorstPoint | None:
     """Probe the rest of the ball for a point that fails, or is worse than all those `known`."""
-    if beta <= 0 or not space.is_random(mode):
+    if beta <= 0 or not space.is_random(mode) or has_scenarios(space, mode):
         return None
     points = fixed_probes(space.size, space.policy.n_worst_point_probes)
     points = beta * points / np.maximum(np.linalg.norm(points, axis=0), 1)

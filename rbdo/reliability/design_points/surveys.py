@@ -101,6 +101,14 @@ class Survey:
         return beyond
 
 
+class _Reach(NamedTuple):
+    """How far the searches from probes are taken."""
+
+    enough: float | None  # the step at which a batch of gradient searches may stop
+    walks: bool  # a search without gradients follows one that has failed
+    horizon: float  # no search starts where the tangent plane is further out, if the limit state has a design point
+
+
 def survey_all(space: Space, thorough: bool = True, starts: Starts = None, to_sample: bool = False) -> list[Survey]:
     """Return the survey of every limit state, each from its own start. The arguments are as for `survey`."""
     return list(survey(space, range(len(space.modes)), thorough, starts, to_sample).values())
@@ -129,9 +137,10 @@ def survey(
     _search_other_sides(space, explored, enough)
     _add_listed_values(space, explored)
     walks = to_sample or space.policy.optional_searches
+    horizon = math.hypot(max(_levels(space, surveys)), HORIZON) if space.policy.shared_code else math.inf
     for scale, probed in _probe_scales(space, explored, surveys):
         crossings = _crossings(space, explored, probed, _probes(space, scale, to_sample))
-        _search_from(space, explored, crossings, enough, walks)
+        _search_from(space, explored, crossings, _Reach(enough, walks, horizon))
     for surveyed in explored.values():
         surveyed.tidy()
     return surveys
@@ -219,9 +228,7 @@ def _crossings(space: Space, surveys: Mapping[int, Survey], modes: list[int], pr
     return crossings
 
 
-def _search_from(
-    space: Space, surveys: Mapping[int, Survey], crossings: Mapping[int, Array], enough: float | None, walks: bool
-) -> None:
+def _search_from(space: Space, surveys: Mapping[int, Survey], crossings: Mapping[int, Array], reach: _Reach) -> None:
     """Search from those `crossings` that no known design point accounts for, taking a turn for each limit state."""
     unexplained = {mode: surveys[mode].unexplained(points) for mode, points in crossings.items()}
     unexplained = {mode: points for mode, points in unexplained.items() if points.size}
@@ -234,12 +241,12 @@ def _search_from(
     origin_safe = np.array([surveys[mode].origin_safe for mode in modes.tolist()])
     surface = onto_surface(space, modes, np.hstack(nearest), origin_safe, space.policy.n_bisections)
     queues = [
-        _StartQueue(space, mode, surveys[mode], SurfacePoints(*(part[..., modes == mode] for part in surface)), walks)
+        _StartQueue(space, mode, surveys[mode], SurfacePoints(*(part[..., modes == mode] for part in surface)), reach)
         for mode in unexplained
     ]
     while turn := [(queue, start) for queue in queues if (start := queue.next_start())]:
         starts = [start.u.tolist() for _, start in turn]
-        reached = design_points(space, [queue.mode for queue, _ in turn], starts, enough)
+        reached = design_points(space, [queue.mode for queue, _ in turn], starts, reach.enough)
         for (queue, start), point in zip(turn, reached):
             queue.record(start, point)
 
@@ -247,14 +254,15 @@ def _search_from(
 class _Start(NamedTuple):
     u: Array
     direction: Array  # in which a search from here is likely to end
+    tangent_index: float
     at_jump: bool
 
 
 class _StartQueue:
     """The points from which one limit state may be searched, in order of the index of the tangent plane there."""
 
-    def __init__(self, space: Space, mode: int, surveyed: Survey, surface: SurfacePoints, walks: bool) -> None:
-        self.space, self.mode, self.surveyed, self.walks = space, mode, surveyed, walks
+    def __init__(self, space: Space, mode: int, surveyed: Survey, surface: SurfacePoints, reach: _Reach) -> None:
+        self.space, self.mode, self.surveyed, self.walks = space, mode, surveyed, reach.walks
         self.side = 1.0 if surveyed.origin_safe else -1.0
         radii = lengths(surface.points)
         with np.errstate(all="ignore"):
@@ -264,8 +272,9 @@ class _StartQueue:
             directions[:, no_plane] = (surface.points / radii)[:, no_plane]
         indices[no_plane] = radii[no_plane]
         self.waiting = [
-            _Start(surface.points[:, column], directions[:, column], bool(surface.at_jump[column]))
+            _Start(surface.points[:, column], directions[:, column], indices[column], bool(surface.at_jump[column]))
             for column in np.argsort(-indices)
+            if surface.at_jump[column] or indices[column] < reach.horizon or not surveyed.points
         ]
         self.tried = [self.side * np.array(point.direction) for point in surveyed.points]
         self.n_fruitless = 0
@@ -288,7 +297,9 @@ class _StartQueue:
             self.n_fruitless = 0
         else:
             self.n_fruitless += 1
-            if start.at_jump or not point.converged or abs(point.beta) > np.linalg.norm(start.u):
+            has_failed = not point.converged or abs(point.beta) > np.linalg.norm(start.u)
+            may_be_near = start.tangent_index < surveyed.distance + self.space.policy.walk_margin
+            if start.at_jump or (has_failed and may_be_near):
                 self._walk_from(start.u)
         if self.n_fruitless == _MOST_FRUITLESS:
             self.waiting.clear()

@@ -13,6 +13,7 @@ from rbdo.reliability.design_points import inverse_form, nearest_failure
 from rbdo.reliability.design_points.inverse_form import WorstPoint, worse_elsewhere, worst_point
 from rbdo.reliability.design_points.nearest_failure import DesignPoint, find_design_point, off_centre, tolerance
 from rbdo.reliability.design_points.probes import fixed_probes
+from rbdo.reliability.design_points.scenarios import has_scenarios
 from rbdo.reliability.space import Space
 
 Starts = Sequence[Sequence[float] | None] | None
@@ -51,7 +52,8 @@ def worst_points(space: Space, modes: Sequence[int], betas: Sequence[float], sta
         u, converged = np.where(arrived, target, u), arrived | (steepness == 0)
         slack = margin / steepness
     points = list(map(WorstPoint, u.T.tolist(), margin.tolist(), steepness.tolist(), converged.tolist()))
-    for column in _stalled(converged, slack, _NEAR):
+    in_steps = [column for column, mode in enumerate(modes) if has_scenarios(space, mode)]
+    for column in _stalled(converged, slack, _NEAR) + in_steps:
         points[column] = worst_point(space, modes[column], betas[column], points[column].u)
     return points
 

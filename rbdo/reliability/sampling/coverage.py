@@ -111,10 +111,14 @@ class _Audit:
         target = self.space.target(cut[0] if len(cut) == 1 else None)
         return _IMMATERIAL * min(target or 1.0, self.system_level)
 
+    def _allowed(self, cut: Cut) -> float:
+        """Return the most that one sample may weigh."""
+        return max(self._half_width(cut), _SLIGHT * self._immaterial(cut))
+
     def _is_covered(self, cut: Cut, points: Array) -> Array:
         """Tell which of `points`, at which `cut` fails, its estimate covers."""
         proposal, mixture = self.proposals[cut], self.sampled.mixture
-        allowed = max(self._half_width(cut), _SLIGHT * self._immaterial(cut))
+        allowed = self._allowed(cut)
         covered = np.zeros(points.shape[1], bool)
         if mixture is not None and self.sampled.drawn and allowed > 0:
             covered = mixture.log_weights(points) < math.log(allowed * self.sampled.drawn)
@@ -163,7 +167,7 @@ class _Audit:
             if end.converged and 0 < end.beta < radii[column] + _NEAR_ENOUGH:
                 self._judge(cut, np.array(end.u), _CURVED)
             else:
-                needs_walk[column] = self._may_count(cut, tangent_indices[column], _CURVED)
+                needs_walk[column] = not _CURVED * tail(tangent_indices[column]) < self._allowed(cut)
         for (mode,) in starts:  # a point of the surface may be likely enough as it is, whatever a search makes of it
             (columns,) = np.nonzero((modes == mode) & ~needs_walk)
             for column in columns[np.argsort(radii[columns])].tolist():

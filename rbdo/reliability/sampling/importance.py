@@ -28,6 +28,7 @@ _LEAST_FAILURES = 30  # before a variance can be believed
 _MOST_GROWTH = 16  # of a proposal's samples in one round, as a young variance is a poor guide
 _SPARE = 1.05  # so that a round seldom falls just short
 _ROUND = (0.1, 2)  # as multiples of the samples so far: rounds are few, but leave time to shift the mixture
+_UNSETTLED = 2  # times the half-width
 _MOST_OUTLIERS = 12
 _FOR_LINES, _FOR_SAMPLES = 0.8, 0.55  # of the half-width that is wanted, which they make up in quadrature
 
@@ -44,6 +45,11 @@ class Sampled(NamedTuple):
 def by_importance(space: Space, effort: Effort, rng: np.random.Generator, plan: Plan) -> Sampled:
     """Sample until every interval is narrow enough, or the budget is spent."""
     return _Sampler(space, effort, plan).run(rng)
+
+
+def _upward(pf: float, half_width: float, converged: bool) -> float:
+    """Return how far an interval reaches above pf. Weights that have not settled mostly leave it too low."""
+    return half_width if converged or not pf else _UNSETTLED * half_width
 
 
 class _Sampler:
@@ -163,7 +169,8 @@ class _Sampler:
         if not self.space.is_random(mode):
             return certain(self.space, mode)
         pf, half_width = self._figures(mode)
-        return from_samples(pf, pf - half_width, pf + half_width, self._shortfall(mode) <= 1)
+        converged = self._shortfall(mode) <= 1
+        return from_samples(pf, pf - half_width, pf + _upward(pf, half_width, converged), converged)
 
     def _outcome(self) -> Outcome:
         space, tally = self.space, self.tally
@@ -182,9 +189,8 @@ class _Sampler:
         figures = [self._figures(m)[0] if space.is_random(m) else modes[space.modes[m]].pf or 0.0 for m in alone]
         weakest = max(figures, default=0.0)
         converged = self._shortfall(None) <= 1 and all(each.converged for each in modes.values())
-        return from_samples(
-            max(pf, weakest), pf - half_width, max(pf + half_width + unseen * (pf > 0), weakest), converged
-        )
+        high = pf + _upward(pf, half_width, self._shortfall(None) <= 1) + unseen * (pf > 0)
+        return from_samples(max(pf, weakest), pf - half_width, max(high, weakest), converged)
 
     def _is_unseen(self, cut: Cut, part: float) -> bool:
         return not (part if len(cut) > 1 else self.tally.failures[cut[0]])

@@ -37,6 +37,7 @@ from rbdo.reliability.systems.structure import Cut, by_cut, listed
 _EXPECTED = 5  # failures among the plain samples, at the target pf
 _LEAST_PROBES = 64  # a plane at their index is then missed once in 200 runs
 _PROBES_PER_PLAIN_SAMPLE = 0.1  # where those are taken, probes only add the regions that hold part of the target
+_WITHOUT_TARGET = 0.25  # of the most probes, where no verdict rests on them
 _PROBE_SHARE, _SUBSET_SHARE = 0.25, 0.5  # of the budget that is left
 _FARTHEST_PROBED = 8.0  # an index: a limit state may have no meaning much further out
 _BELOW_LEVEL = 1e-3  # of the pf that matters: a subset run gives up there
@@ -110,7 +111,11 @@ class Searches:
     def _probe(self, n_plain: int) -> tuple[int, dict[Cut, float]]:
         """Return the number of probes taken, and how near they came to failing each cut set, from 0 to 1 or more."""
         space = self.space
-        wanted = max(_PROBES_PER_PLAIN_SAMPLE * n_plain, _LEAST_PROBES) if n_plain else math.inf
+        wanted: float = space.policy.n_random_probes
+        if n_plain:
+            wanted = max(_PROBES_PER_PLAIN_SAMPLE * n_plain, _LEAST_PROBES)
+        elif not space.requirements:
+            wanted = max(_WITHOUT_TARGET * wanted, _LEAST_PROBES)
         spare = self._left - n_plain
         count = int(min(wanted, space.policy.n_random_probes, max(_PROBE_SHARE * spare, min(spare, _LEAST_PROBES))))
         if not count:
@@ -169,7 +174,9 @@ class Searches:
             )
             self.diagnostics |= skipped(CROSS_CHECK, detail)
         else:
-            self.diagnostics |= passed(CROSS_CHECK, "Subset simulation, run on every limit state, found no more.")
+            self.diagnostics |= passed(
+                CROSS_CHECK, "Every limit state had a run of subset simulation, with which the estimate was compared."
+            )
         return unchecked
 
     def _without_gradients(self, n_probes: int, n_plain: int, unchecked: list[Cut]) -> Diagnostics:

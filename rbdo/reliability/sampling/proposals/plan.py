@@ -28,6 +28,8 @@ from rbdo.reliability.systems.structure import Cut
 _RAREST = 1e-13  # a subset run gives up here, or at the share below of the floor
 _FAR_BELOW = 0.01
 _LEAST_FOR_LINES = 5e-3  # a finer tolerance than this is beyond the exactness of lines
+_LEVELS_TO_ADAPT = 20  # the least budget of one mixture, in levels of a subset run: it is better to adapt fewer
+_MOST_CROSS_CHECKED = 12  # mixtures that each rest on several subset runs; more mostly fail alike, and check each other
 _MISSED_SHARE = 0.6  # of a cut set's samples, for the failures that its first mixture missed
 _ISLAND = 0.3  # in deviations: a region that the searches missed may well be this small
 
@@ -74,7 +76,7 @@ def plan_for(space: Space, effort: Effort, rng: np.random.Generator, runs: int, 
     lines = Lines(space, {}, rng)
     if len(near) > space.policy.n_adapted_before_lines:
         if effort.tolerance >= _LEAST_FOR_LINES:
-            lines = Lines(space, near, rng)
+            lines = Lines(space, {mode: near[mode] for mode in near if not space.graphs.may_jump[mode]}, rng)
         shortcuts |= on_lines(space, near, lines) | often_failing(space, near, rng)
 
     proposals: dict[Cut, Proposal] = {(mode,): proposal for mode, proposal in shortcuts.items()}
@@ -111,10 +113,12 @@ def _adapted(
     """Return a proposal for each cut set in `surveys`: adapted if that can be afforded, and else about its points."""
     policy = space.policy
     by_need = sorted(surveys, key=lambda cut: (len(cut) == 1, _known_distance(surveys[cut])))
-    adapted = by_need[: policy.most_adapted]
+    budget = min(effort.budget, space.model.calls_left) / 2
+    affordable = max(budget // (_LEVELS_TO_ADAPT * policy.level_size), 1)
+    adapted = by_need[: int(min(policy.most_adapted, affordable))]
+    runs = min(runs, policy.most_subset_runs) if len(adapted) <= _MOST_CROSS_CHECKED else 1
     rarest = max(_RAREST, _FAR_BELOW * effort.floor) if effort.floor > _RAREST else min(_RAREST, effort.floor or 1)
-    budget = min(effort.budget, space.model.calls_left) / (2 * max(len(adapted), 1))
-    allowance = Allowance(budget, rarest, min(runs, policy.most_subset_runs), policy.level_size, policy.round_size)
+    allowance = Allowance(budget / max(len(adapted), 1), rarest, runs, policy.level_size, policy.round_size)
     proposals = {}
     for cut, surveyed in surveys.items():
         progress.say(f"exploring {space.modes[cut[0]]}")

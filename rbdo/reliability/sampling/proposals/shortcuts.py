@@ -23,7 +23,7 @@ _CURVATURE = 3.0  # in deviations: allowed for in such a bound
 _SECOND_TRY = 0.75  # of that distance, as the first may reach a size of 0 or some other pole
 _TEST_POINTS, _TEST_WIDTH = 4, 2.0  # on the plane of a bound. Any curvature that matters fails at this width
 _GLANCE = 64  # plain samples, to see which limit states fail often
-_ON_PLANES = Allowance(budget=2e5, rarest=1e-30, runs=1, level_size=1000, round_size=2000)  # which cost no runs
+ON_PLANES = Allowance(budget=2e5, rarest=1e-30, runs=1, level_size=1000, round_size=2000)  # which cost no runs
 
 
 def far_bounds(space: Space, surveys: Mapping[int, Survey], rng: np.random.Generator) -> dict[int, Proposal]:
@@ -103,5 +103,5 @@ def on_planes(corner: Corner, surveyed: Survey, rng: np.random.Generator) -> Pro
     def margin(points: Array) -> Array:
         return (corner.betas[:, None] - corner.directions @ points).max(axis=0)
 
-    mixture, _ = adapted_mixture(margin, len(corner.u), surveyed.centres, surveyed.origin_safe, rng, _ON_PLANES)
+    mixture, _ = adapted_mixture(margin, len(corner.u), surveyed.centres, surveyed.origin_safe, rng, ON_PLANES)
     return Proposal(mixture and mixture.defended(), surveyed, [], 1.0)
