@@ -58,7 +58,7 @@ class Transformed:
 
     @cached_property
     def may_jump(self) -> list[bool]:
-        """Whether the recording of each limit state shows a jump in a random variable. One that it hides is not told."""
+        """Whether each limit state's recording shows a jump in a random variable. A called function may hide one."""
         return jumping(self._in_variables, support_of(symbol for symbol, _ in self._replacements))
 
     def has_own_code(self, mode: int) -> bool:

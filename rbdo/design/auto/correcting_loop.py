@@ -121,6 +121,8 @@ class _Correction:
         """Tell whether aiming nearer the target would be worth much, or might make a design feasible."""
         if self.last is None or best.outcome is None or self.aim > _NEAR_AIM:
             return False
+        if not all(target.estimate(best.outcome).converged for target in self.trials.targets.values()):
+            return False  # a finer simulation is then out of reach
         shares = self.trials.shares_of(best.outcome)
         if not (best.is_answer and best.on_target) or not self.last.solution.is_answer:
             return self.window[0] < max(shares.values(), default=0.0) < 1 + 2 * (1 - self.window[1])

@@ -136,7 +136,7 @@ def covering(space: Space, outcome: Outcome, missed: Missed, rounds: int) -> Out
     """Return `outcome` with room in its intervals for what is still `missed`, and the check of the failures seen."""
     outcome = _widened(space, outcome, missed.slight, is_slight=True)
     if not missed.cuts:
-        detail = f"Probes and other samples saw {missed.n_seen:,} failures, and none led to a region that the estimate misses."
+        detail = f"Of {missed.n_seen:,} failures that other samples saw, none led to a region that the estimate misses."
         if rounds:
             detail += " Some lay where it had not looked at first, so it was made again."
         return outcome.with_diagnostics(passed(FAILURES_SEEN, detail))

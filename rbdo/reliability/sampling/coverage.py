@@ -27,6 +27,7 @@ from rbdo.reliability.systems.structure import Cut
 
 _IMMATERIAL = 1e-3  # of the target or of the system's pf: a region that holds less only widens its own interval
 _SLIGHT = 0.3  # of the half-width: so does one that holds less than this
+_LEAST_HALF_WIDTH = 0.01  # of pf: an interval may be narrower only because it ends at 1
 _CURVED = 30.0  # times the probability beyond its plane, which a region may hold if it curves toward the origin
 _FOLLOWED = (2, 192)  # probes of one cut set that are moved onto the surface, nearest first
 _BISECTIONS = 6
@@ -105,7 +106,9 @@ class _Audit:
 
     def _half_width(self, cut: Cut) -> float:
         estimate = self._estimate(cut)
-        return _upper_end(estimate) - (0.0 if estimate.is_bound else estimate.pf or 0.0)
+        if estimate.is_bound or not estimate.pf:
+            return _upper_end(estimate)
+        return max(_upper_end(estimate) - estimate.pf, _LEAST_HALF_WIDTH * estimate.pf)
 
     def _immaterial(self, cut: Cut) -> float:
         target = self.space.target(cut[0] if len(cut) == 1 else None)
