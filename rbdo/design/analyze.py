@@ -15,12 +15,7 @@ from rbdo.model.targets import whole_of
 from rbdo.parallel import checked_workers
 from rbdo.reliability.caveats import emit
 from rbdo.reliability.design_points.form import by_form
-from rbdo.reliability.diagnostics import (
-    CONVERGENCE,
-    failed,
-    noted,
-    passed,
-)
+from rbdo.reliability.diagnostics import CONVERGENCE, failed, noted, passed
 from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.methods import Auto, Form, Method, MomentMethod, MonteCarlo, Sampling, Subset, as_method
 from rbdo.reliability.moments.analysis import by_moments

@@ -27,9 +27,7 @@ from rbdo.evaluation.model import Model
 from rbdo.reliability.design_points.form import by_design_points
 from rbdo.reliability.design_points.sorm import curved_index
 from rbdo.reliability.design_points.surveys import Survey, survey_all
-from rbdo.reliability.diagnostics import (
-    noted,
-)
+from rbdo.reliability.diagnostics import noted
 from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.methods import Form, MeanValue, MomentMethod, Sorm
 from rbdo.reliability.moments.analysis import by_moments

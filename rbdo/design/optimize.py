@@ -27,9 +27,7 @@ from rbdo.options import chosen
 from rbdo.parallel import checked_workers
 from rbdo.reliability.caveats import emit
 from rbdo.reliability.confidence.result_fields import reads_tests
-from rbdo.reliability.diagnostics import (
-    noted,
-)
+from rbdo.reliability.diagnostics import noted
 from rbdo.reliability.methods import Auto, Form, Method, MomentMethod, Surrogate, as_method
 from rbdo.reliability.result_fields import design_at, prepared, raises, spent_budget, starting_at
 from rbdo.reliability.results import Analysis

@@ -22,12 +22,7 @@ from rbdo.design.solvers.solver import Solver
 from rbdo.evaluation.black_box import BudgetSpent
 from rbdo.evaluation.model import Model, Nominal
 from rbdo.frozen import FrozenDict
-from rbdo.reliability.diagnostics import (
-    PASSED,
-    TARGET,
-    Diagnostics,
-    failed,
-)
+from rbdo.reliability.diagnostics import PASSED, TARGET, Diagnostics, failed
 from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.methods import Auto, Form, Method, MomentMethod
 from rbdo.reliability.result_fields import findings_at, result_fields, unanswered

@@ -14,9 +14,7 @@ from rbdo.design.results import Optimum
 from rbdo.evaluation.model import Model
 from rbdo.frozen import FrozenDict
 from rbdo.model.variables import scatter_of
-from rbdo.reliability.diagnostics import (
-    noted,
-)
+from rbdo.reliability.diagnostics import noted
 from rbdo.reliability.methods import Form, Method, MomentMethod
 from rbdo.reliability.policy import policy_of
 from rbdo.reliability.results.verdict import diagnostics_of, judged_again

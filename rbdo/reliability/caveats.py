@@ -7,9 +7,7 @@ from rbdo.derivatives.graph import gradient
 from rbdo.derivatives.replay import Replay
 from rbdo.errors import RbdoWarning
 from rbdo.evaluation.model import Model
-from rbdo.reliability.diagnostics import (
-    Diagnostics,
-)
+from rbdo.reliability.diagnostics import Diagnostics
 from rbdo.reliability.methods import Method, MomentMethod
 from rbdo.reliability.policy import policy_of
 

@@ -16,12 +16,7 @@ from rbdo.model.problem import Problem
 from rbdo.reliability.caveats import caveats
 from rbdo.reliability.confidence.result_fields import WhatTestsAllow, require_tests, what_tests_allow
 from rbdo.reliability.costly_records import Crashes, crashes_in
-from rbdo.reliability.diagnostics import (
-    RECORDING,
-    Diagnostics,
-    noted,
-    passed,
-)
+from rbdo.reliability.diagnostics import RECORDING, Diagnostics, noted, passed
 from rbdo.reliability.estimate import NO_ANSWER, Outcome
 from rbdo.reliability.input_caveats import input_caveats
 from rbdo.reliability.methods import Method

@@ -3,14 +3,7 @@
 from dataclasses import replace
 
 from rbdo.model.problem import Problem
-from rbdo.reliability.diagnostics import (
-    TARGET,
-    Diagnostics,
-    failed,
-    noted,
-    passed,
-    skipped,
-)
+from rbdo.reliability.diagnostics import TARGET, Diagnostics, failed, noted, passed, skipped
 from rbdo.reliability.estimate import Outcome
 from rbdo.reliability.systems.structure import SYSTEM, Requirement, listed, requirements
 

@@ -60,7 +60,7 @@ def result_row(case: Mapping[str, Any], result: Analysis) -> Row:
     if result.sensitivity:
         for table in ("mean", "std", "variance", "ranking"):
             cells |= {f"sensitivity.{table}.{name}": v for name, v in getattr(result.sensitivity, table).items()}
-    notes = " ".join(result.warnings)
+    notes = " ".join([*result.warnings, *(f"Skipped check: {check.detail}" for check in result._left_unchecked)])
     cells |= {"active": ", ".join(result.active), "violated": ", ".join(result.violated)}
     cells |= {
         "evaluations": result.evaluations,

@@ -5,13 +5,7 @@ from typing import Any
 
 from rbdo.frozen import FrozenDict
 from rbdo.reliability.costly_records import Crashes, SurrogateRecord
-from rbdo.reliability.diagnostics import (
-    SURROGATE,
-    Diagnostics,
-    failed,
-    noted,
-    passed,
-)
+from rbdo.reliability.diagnostics import SURROGATE, Diagnostics, failed, noted, passed
 from rbdo.reliability.estimate import Estimate, index
 from rbdo.reliability.results import Analysis
 from rbdo.surrogates.doubt import Doubt

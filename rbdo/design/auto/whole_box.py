@@ -17,9 +17,7 @@ from rbdo.design.search.rivals import Rival, Searched, rival_of
 from rbdo.design.solvers.slsqp import LocalSlsqp, OneStart, Slsqp
 from rbdo.design.solvers.solver import Solver
 from rbdo.evaluation.model import Model
-from rbdo.reliability.diagnostics import (
-    Diagnostics,
-)
+from rbdo.reliability.diagnostics import Diagnostics
 from rbdo.reliability.methods import SecondMoment
 from rbdo.reliability.moments.analysis import lacking_moments
 from rbdo.reliability.policy import policy_of

@@ -14,15 +14,7 @@ from rbdo.frozen import FrozenDict
 from rbdo.model.problem import Problem
 from rbdo.reliability.confidence.banded import banded, evidence_in, taken_as_exact
 from rbdo.reliability.confidence.result_fields import around, confidence_check, notes_on
-from rbdo.reliability.diagnostics import (
-    FAILED,
-    OPTIMALITY,
-    TARGET,
-    Diagnostics,
-    failed,
-    noted,
-    skipped,
-)
+from rbdo.reliability.diagnostics import FAILED, OPTIMALITY, TARGET, Diagnostics, failed, noted, skipped
 from rbdo.reliability.estimate import index
 from rbdo.reliability.methods import Auto, Form, Importance, Method, MomentMethod
 from rbdo.reliability.policy import policy_of

@@ -27,12 +27,7 @@ from rbdo.errors import InputError
 from rbdo.evaluation.model import Model
 from rbdo.frozen import FrozenDict
 from rbdo.model.problem import Problem
-from rbdo.reliability.diagnostics import (
-    OPTIMALITY,
-    Diagnostics,
-    noted,
-    skipped,
-)
+from rbdo.reliability.diagnostics import OPTIMALITY, Diagnostics, noted, skipped
 from rbdo.reliability.estimate import index
 from rbdo.reliability.policy import policy_of
 from rbdo.reliability.results import ANSWERS

@@ -21,6 +21,7 @@ from rbdo.present.plot.slices import design_space
 from rbdo.present.report.blocks import bullets, figure, figures, section, statement, tables, verdict_box
 from rbdo.present.report.verdict import grounds, verdict
 from rbdo.reliability.results import Analysis, Sensitivity
+from rbdo.text_tables import Table
 
 _OF_PARTS: dict[Callable[..., Any], str] = {
     spring_sketch: "The spring in section, free and to scale, with the lengths at its loads.",
@@ -73,12 +74,17 @@ def of_result(result: Analysis) -> str:
         + f"<p>{escape(requirement(result.inputs))}</p>\n"
         + section("What this rests on", bullets(grounds(result, page.calculation)))
         + section("Warnings", bullets([*changed, *result.warnings, *notes], "warnings"))
+        + section("Checks", tables([_checks(result)] if result.checks else []))
         + section("Results", tables([each for each in listed if each.header[0] not in elsewhere]))
         + section("The part", tables([each for each in listed if each.header[0] == "Drawing"]) + of_the_part)
         + statement(page, "at the design")
         + section("Sensitivities", tables(by_slopes) or "<p>None were worked out: run with sensitivity=True.</p>")
         + section("Plots", figures(drawn))
     )
+
+
+def _checks(result: Analysis) -> Table:
+    return Table(["Check", "outcome", "detail"], [[check.name, check.outcome, check.detail] for check in result.checks])
 
 
 def _work(result: Analysis) -> float:

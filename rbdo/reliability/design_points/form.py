@@ -10,9 +10,7 @@ from rbdo.reliability.design_points.nearest_failure import DesignPoint
 from rbdo.reliability.design_points.sorm import curved_index
 from rbdo.reliability.design_points.surveys import Survey, survey_all
 from rbdo.reliability.design_points.tangent_system import Plane, tangent_system
-from rbdo.reliability.diagnostics import (
-    noted,
-)
+from rbdo.reliability.diagnostics import noted
 from rbdo.reliability.estimate import FARTHEST, HORIZON, NO_ANSWER, Estimate, Outcome, from_index, index, tail
 from rbdo.reliability.methods import Form, Sorm
 from rbdo.reliability.space import Space

@@ -10,9 +10,7 @@ from rbdo.derivatives.replay import Array, Replay
 from rbdo.derivatives.symbol import Value
 from rbdo.errors import InputError
 from rbdo.evaluation.model import Model
-from rbdo.reliability.diagnostics import (
-    noted,
-)
+from rbdo.reliability.diagnostics import noted
 from rbdo.reliability.estimate import NO_ANSWER, Estimate, Outcome, from_index
 from rbdo.reliability.methods import MomentMethod
 from rbdo.reliability.moments.expansion import Expansion, expand, mode_correlations

@@ -11,9 +11,7 @@ from rbdo.model.description import describe
 from rbdo.model.problem import Problem
 from rbdo.reliability.confidence.from_tests import FromTests
 from rbdo.reliability.costly_records import Crashes, SurrogateRecord
-from rbdo.reliability.diagnostics import (
-    Check,
-)
+from rbdo.reliability.diagnostics import OPTIMALITY, SKIPPED, Check
 from rbdo.reliability.estimate import Estimate, index
 from rbdo.reliability.results.listing import MOST_LISTED, beta_cell, governing, pf_cell, unit_of, value_rows
 from rbdo.reliability.results.sensitivity import Sensitivity
@@ -104,6 +102,13 @@ class Analysis(Shown):
         """The problem's title, variables, formulas, target and units, as plain data."""
         return describe(self.problem) if self.problem is not None else self._inputs or {}
 
+    @property
+    def _left_unchecked(self) -> list[Check]:
+        """The checks that a verified result has gone without. Where it is not verified, its warnings say why."""
+        if not self.verified:
+            return []
+        return [check for check in self.checks if check.outcome == SKIPPED and check.detail not in self.warnings]
+
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain data that strict JSON can hold; an infinite index becomes None."""
         fields = (each.name for each in dataclasses.fields(self) if each.compare)
@@ -136,6 +141,8 @@ class Analysis(Shown):
     def _verdict(self) -> str:
         checked = {True: "; target verified by simulation", False: "; target NOT verified", None: ""}[self.verified]
         checked = self.from_tests.verdict(self.verified) if self.from_tests else checked
+        if skipped := [check.name for check in self._left_unchecked if check.name != OPTIMALITY]:
+            checked += f" (skipped: {', '.join(skipped)}; see checks)"
         return checked + (self.surrogate.words() if self.surrogate else "")
 
     def _quantities(self) -> Table:

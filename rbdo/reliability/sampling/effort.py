@@ -9,9 +9,7 @@ from scipy import special
 
 from rbdo.derivatives.replay import Array
 from rbdo.frozen import FrozenDict
-from rbdo.reliability.diagnostics import (
-    noted,
-)
+from rbdo.reliability.diagnostics import noted
 from rbdo.reliability.estimate import FARTHEST, Estimate, Outcome, from_samples, tail
 from rbdo.reliability.methods import MonteCarlo, Sampling
 from rbdo.reliability.space import Space

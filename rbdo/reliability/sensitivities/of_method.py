@@ -9,10 +9,7 @@ from rbdo.evaluation.model import Model
 from rbdo.reliability.design_points.form import by_design_points, own_planes
 from rbdo.reliability.design_points.surveys import Survey, survey_all
 from rbdo.reliability.design_points.tangent_system import tangent_system
-from rbdo.reliability.diagnostics import (
-    Diagnostics,
-    noted,
-)
+from rbdo.reliability.diagnostics import Diagnostics, noted
 from rbdo.reliability.estimate import FARTHEST, density
 from rbdo.reliability.methods import Form, Method, MomentMethod, Sampling, Sorm
 from rbdo.reliability.results import Sensitivity
@@ -20,12 +17,7 @@ from rbdo.reliability.sensitivities.of_differences import slopes_of_form
 from rbdo.reliability.sensitivities.of_moments import moment_slopes
 from rbdo.reliability.sensitivities.of_samples import TooCostly, sampled_slopes
 from rbdo.reliability.sensitivities.of_surface import Surface
-from rbdo.reliability.sensitivities.slopes import (
-    Slopes,
-    as_sensitivity,
-    is_finite,
-    limits_of,
-)
+from rbdo.reliability.sensitivities.slopes import Slopes, as_sensitivity, is_finite, limits_of
 from rbdo.reliability.space import Space
 from rbdo.reliability.systems.first_order import index_slopes
 from rbdo.reliability.systems.long_series import faces
