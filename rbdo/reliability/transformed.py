@@ -66,7 +66,7 @@ class Transformed:
         if not self.policy.shared_code:
             return True
         if mode not in self._has_own_code:
-            self._has_own_code[mode] = work_of([self.functions[mode]]) < self._work / 2
+            self._has_own_code[mode] = work_of([self._in_variables[mode]]) < self._work / 2
         return self._has_own_code[mode]
 
     def reads(self, mode: int) -> Array:

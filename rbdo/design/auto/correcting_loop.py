@@ -20,7 +20,7 @@ from rbdo.design.auto.pressing import pressed
 from rbdo.design.auto.trials import Trials
 from rbdo.design.candidate import Candidate, from_answer
 from rbdo.design.formulations.by_samples import BySamples, can_afford
-from rbdo.design.formulations.formulation import Answer, Formulation
+from rbdo.design.formulations.formulation import Answer, Formulation, Targets
 from rbdo.design.formulations.performance_measure import PerformanceMeasure
 from rbdo.design.formulations.reliability_index import ReliabilityIndex
 from rbdo.design.optimality import FEASIBLE, INFEASIBLE, NOT_CONVERGED, OPTIMAL
@@ -128,9 +128,9 @@ class _Correction:
             return self.window[0] < max(shares.values(), default=0.0) < 1 + 2 * (1 - self.window[1])
         gains = self._gains_from(_NEAR_AIM)
         if isinstance(self.formulation, BySamples) or self.in_steps:  # these rows know of the plateau themselves
-            asked = {name: beta - gains[name] for name, beta in self.asked.items()}
-            eased = self.formulation.solve(OneStart(), asked, best.x, self.trials.seed).solution
-            saving = best.cost - float(eased.values[0]) if eased.is_answer else 0.0
+            eased = {name: beta - gains[name] for name, beta in self.asked.items()}
+            before = self._relaxed_cost(self.asked, best) if self.discrete else best.cost
+            saving = before - self._relaxed_cost(eased, best)
         else:
             costs = self.last.governing().items()
             saving = sum(cost * gains[name] / self.rates.get(name, 1.0) for name, cost in costs if name in gains)
@@ -145,6 +145,11 @@ class _Correction:
         self.draws = min(self.draws, 1)
         nearer = self.run(best.x, None)
         return nearer._replace(history=[*best.history, *nearer.history])
+
+    def _relaxed_cost(self, targets: Targets, start: Candidate) -> float:
+        """Return the cost of the rows' optimum for `targets`, with any stock sizes taken as continuous."""
+        solution = self.formulation.solve(OneStart(), targets, start.x, self.trials.seed).solution
+        return float(solution.values[0]) if solution.is_answer else math.nan
 
     def _gains_from(self, aim: float) -> dict[str, float]:
         """Return by how much each index may fall, if `aim` takes the place of the present one."""

@@ -123,14 +123,15 @@ class _Audit:
         proposal, mixture = self.proposals[cut], self.sampled.mixture
         allowed = self._allowed(cut)
         covered = np.zeros(points.shape[1], bool)
-        if mixture is not None and self.sampled.drawn and allowed > 0:
-            covered = mixture.log_weights(points) < math.log(allowed * self.sampled.drawn)
         if proposal.is_far:  # its bound takes in all that lies beyond its planes
             for point in proposal.surveyed.points:
                 covered |= np.array(point.direction) @ points > _BEYOND_PLANE * point.beta
+        for_samples = ~covered
         if len(cut) == 1 and cut[0] in self.lines.flat:
-            reached = self.lines.reach(cut[0], points)
-            covered[reached] = self.lines.count(cut[0], points[:, reached], allowed)
+            for_samples = ~self.lines.reach(cut[0], points)
+            covered[~for_samples] = self.lines.count(cut[0], points[:, ~for_samples], allowed)
+        if for_samples.any() and mixture is not None and self.sampled.drawn and allowed > 0:
+            covered[for_samples] = mixture.log_weights(points[:, for_samples]) < math.log(allowed * self.sampled.drawn)
         return covered
 
     def _uncovered(self, cut: Cut, seen: list[SeenFailures]) -> Array:
