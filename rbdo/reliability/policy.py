@@ -250,7 +250,7 @@ _VERY_SLOW_WORK, _VERY_SLOW_TOLERANCE = (
     3e5,
     0.07,
 )  # for such a sample 3% takes minutes; 7% still verifies all the window
-_BUDGET_WORK = 3e10  # half a minute
+_BUDGET_WORK = 3.4e10  # half a minute
 _UNRECORDED_COST = 50  # of a Python call for each sample, over a recorded formula
 _USUAL_VARIABLES = 5  # with more, drawing the random numbers takes most of the time
 _WORK_OF_A_CHAIN_STEP = 1000  # for each sample, of the Python about a Markov chain's small batches

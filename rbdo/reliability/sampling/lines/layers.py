@@ -5,6 +5,7 @@ dozen lines do the work of thousands of samples (Koutsourelakis, Pradlwarter and
 miss any other failure, so here they are a control variate: importance sampling measures what lies outside the layer.
 """
 
+import itertools
 import math
 from collections.abc import Collection, Mapping
 
@@ -13,6 +14,7 @@ from scipy import special
 
 from rbdo import progress
 from rbdo.derivatives.replay import Array
+from rbdo.reliability.design_points.nearest_failure import DesignPoint
 from rbdo.reliability.design_points.surveys import Survey
 from rbdo.reliability.sampling.effort import UNMET, block_size, fails
 from rbdo.reliability.sampling.lines.bends import NODES, bends_of, mean_chance
@@ -27,6 +29,8 @@ _WORTH_A_BEND = 40  # lines that a plane lacks: finding its bend costs about as 
 _SKEWED = 24  # lines: this few, blind to a bend, mostly miss its ends, and their interval must be twice as wide
 _BEND_WIDTH = 1.6  # of the lines along a bend, so that they reach its ends
 _FARTHEST = 12.0  # a plane beyond this index is not worth measuring
+_SAME_FACE = 0.97  # a cosine: small kinks give such neighbouring points, whose layers would count each failure twice
+_MOST_OVERLAP = 0.15  # of a face's failures: samples must take that off again, which then costs more than lines save
 _PROBE = 0.3  # in deviations: the step to either side of a design point that gives the slope across its plane
 # A line's chance of failure goes as exp(-β·root), so β times the deviation of the roots measures how unevenly the lines
 # count. Where that is large, rare lines hold much of the pf, and both it and its interval come out too small.
@@ -39,12 +43,26 @@ _ONE_DEVIATION = (16, 50, 84)  # percentiles, which a few wild lines do not move
 _SELDOM = 0.3  # of a limit state's failures: with more overlap, the system is better sampled without its lines
 
 
+def _faces(surveyed: Survey) -> list[DesignPoint]:
+    """Return a design point for each face of a surface that lines can measure; none if they cannot."""
+    if not surveyed.origin_safe or surveyed.rough or surveyed.distance >= _FARTHEST:
+        return []
+    faces: list[DesignPoint] = []
+    for point in surveyed.points:
+        if all(np.dot(point.direction, face.direction) < _SAME_FACE for face in faces):
+            faces.append(point)
+    for nearer, further in itertools.combinations(faces, 2):
+        rho = max(float(np.dot(nearer.direction, further.direction)), -_SAME_FACE)
+        if special.ndtr((rho * further.beta - nearer.beta) / math.sqrt(1 - rho**2)) > _MOST_OVERLAP:
+            return []
+    return faces
+
+
 class Lines:
     """The planes of each limit state that is safe at the origin and has design points only, with their lines."""
 
     def __init__(self, space: Space, surveys: Mapping[int, Survey], rng: np.random.Generator) -> None:
-        usable = {mode: each for mode, each in surveys.items() if each.origin_safe and not each.rough}
-        points = [(mode, point) for mode, each in usable.items() if each.distance < _FARTHEST for point in each.points]
+        points = [(mode, point) for mode, surveyed in surveys.items() for point in _faces(surveyed)]
         self.space, count = space, len(points)
         modes, betas = np.array([mode for mode, _ in points], int), np.array([point.beta for _, point in points])
         directions = np.array([point.direction for _, point in points]).reshape(count, space.size)
