@@ -17,7 +17,7 @@ from rbdo.reliability.caveats import emit
 from rbdo.reliability.design_points.form import by_form
 from rbdo.reliability.diagnostics import CONVERGENCE, failed, noted, passed
 from rbdo.reliability.estimate import Outcome
-from rbdo.reliability.methods import Auto, Form, Method, MomentMethod, MonteCarlo, Sampling, Subset, as_method
+from rbdo.reliability.methods import Form, Method, MomentMethod, MonteCarlo, Sampling, Subset, as_method
 from rbdo.reliability.moments.analysis import by_moments
 from rbdo.reliability.policy import policy_of
 from rbdo.reliability.result_fields import (
@@ -31,7 +31,7 @@ from rbdo.reliability.result_fields import (
     unanswered,
 )
 from rbdo.reliability.results import Analysis, Sensitivity
-from rbdo.reliability.sampling.effort import effort_for
+from rbdo.reliability.sampling.effort import Effort
 from rbdo.reliability.sampling.monte_carlo import Workers
 from rbdo.reliability.sampling.simulate import by_sampling, simulate
 from rbdo.reliability.sensitivities.of_method import sensitivity_of
@@ -186,7 +186,7 @@ def _checked(model: Model, method: Method, design: list[float], outcome: Outcome
     if not budget:
         return outcome.with_diagnostics(not_simulated("its model is a black box", "thousands of calls"))
     space = Space(model, design)
-    effort = effort_for(space, Auto(tolerance=_CHECK_TOLERANCE, budget=budget))
+    effort = Effort(_CHECK_TOLERANCE, budget)
     simulated = simulate(space, effort, (seed, 1)).outcome
     outcome = with_check(outcome, simulated).with_diagnostics(target_check(model.problem, simulated, warn=False))
     return outcome.with_diagnostics(misleading(model.problem, method.name, outcome))

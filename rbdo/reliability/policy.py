@@ -76,7 +76,8 @@ class Policy:
     plain_work: float = 2e9  # for plain samples, within the budget
     n_subset_samples: float = math.inf  # for the limit states whose proposals did not rest on subset simulation
     n_subset_samples_without_plain: float = math.inf  # the same where plain samples cannot be afforded
-    warns_of_skipped_samples: bool = False  # or else only `result.checks` tells of them
+    may_hide_jumps: bool = False  # which its recording would not show
+    extra_plain_samples: bool = True  # where it may jump, up to ten times the least
 
     # Sensitivities
     n_sensitivity_samples: float = 5e5  # about 1% of the effects; with none, they come from the design points
@@ -127,6 +128,7 @@ WHOLE_WINDOW = (0.85, 1.0)  # where a round of correction costs seconds, or size
 # A function that is called itself, as it cannot be recorded.
 _UNRECORDED: dict[str, Any] = {
     "free_design_gradients": False,
+    "may_hide_jumps": True,
     "n_probes": 512,
     "check_budget": 100_000,
     "n_search_starts": 64,
@@ -236,7 +238,7 @@ _BLACK_BOX: dict[str, Any] = {
     "plain_work": math.inf,
     "n_subset_samples": 0,
     "n_subset_samples_without_plain": math.inf,
-    "warns_of_skipped_samples": True,  # its user has set the budget, and can raise it
+    "extra_plain_samples": False,
     "n_sensitivity_samples": 0,
     "sensitivities_by_faces": False,
     "sora_gap": 1e-3,
@@ -347,6 +349,7 @@ def _sampling_if_slow(model: Model) -> dict[str, Any]:
         "n_adapted_before_lines": _SLIGHT_WORK // adaptation_work,
         "most_adapted": max(int(_ADAPTING_WORK / adaptation_work), _LEAST_ADAPTED),
         "n_random_probes": int(min(max(_SLIGHT_WORK / sample_work, _LEAST_RANDOM_PROBES), Policy.n_random_probes)),
+        "extra_plain_samples": sample_work < _SLOW_SAMPLE_WORK,
         "n_subset_samples": _SLIGHT_WORK / (4 * chain_work),
         "n_subset_samples_without_plain": 2 * _SLIGHT_WORK / chain_work,
     }

@@ -46,6 +46,21 @@ def test_an_overload_that_takes_most_of_the_target_costs_little_mass(overload):
     assert result.objective < 1.04 * optimize.brentq(lambda area: pf(area) - 1e-3, 100, 150)
 
 
+@pytest.mark.parametrize("share", [0.97, 0.995])
+def test_a_heavy_design_on_a_plateau_is_not_called_optimal(share):
+    rare = share * 1e-3
+    result = rbdo.optimize(rod(Discrete([30e3, 60e3], [1 - rare, rare])))
+    lightest = 30e3 / (300 - 20 * stats.norm.isf(1e-3 - rare))
+    assert result.verified
+    assert result.objective < 1.03 * lightest or (result.status == "feasible" and says(result, "hardly changes"))
+
+
+def test_slopes_at_a_jump_in_a_black_box_are_not_those_of_its_design_point():
+    box = BlackBox(lambda strength, friction: strength - (5.0 if friction < -2.5 else 0.0), budget=300_000)
+    problem = Problem({"strength": Normal(4.5, 0.5), "friction": Normal(0, 1)}, limit_states={"g": box})
+    assert rbdo.sensitivity(problem).mean["strength"] == approx(tail(2.5) * stats.norm.pdf(1) / 0.5, rel=0.25)
+
+
 def test_no_slope_is_given_by_a_stock_size_that_was_never_moved():
     variables = {"d": Design(choices=[12, 14, 16, 18]), "load": Normal(45e3, 5e3), "strength": Normal(300, 20)}
     margins = {"yield": lambda strength, load, d: strength - load / (0.785 * math.pow(d, 2))}

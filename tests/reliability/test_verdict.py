@@ -62,6 +62,21 @@ def test_plain_samples_that_cost_too_much_are_listed_with_their_cost(tmp_path):
     assert "5,000,000,000" in (tmp_path / "note.html").read_text(encoding="utf-8")
 
 
+def test_skipped_plain_samples_are_a_warning_where_a_limit_state_may_jump():
+    smooth, jumping = (standard(2, margin, pf=1e-9) for margin in ("6.2 - x1", "6.2 - x1 - where(x2 > 30, 1, 0)"))
+    assert not rbdo.analyze(smooth).warnings
+    assert says(rbdo.analyze(jumping), "not ruled out", "5,000,000,000")
+
+
+def test_a_narrow_band_that_holds_part_of_the_target_is_not_missed():
+    """The band and the plane each hold 0.7 of the target."""
+    end = stats.norm.isf(tail(2) - 0.7e-3)
+    problem = standard(
+        2, f"{stats.norm.isf(0.7e-3)} - x1 - where(abs(x2 - {1 + end / 2}) < {end / 2 - 1}, 20, 0)", pf=1e-3
+    )
+    assert not any(rbdo.analyze(problem, rbdo.Importance(), seed=seed).verified for seed in range(30))
+
+
 def test_nothing_is_verified_without_a_search_that_needs_no_gradient():
     """The budgets end at every stage of the run, and some just after an estimate that is far below the target."""
     for budget in range(500, 900, 50):

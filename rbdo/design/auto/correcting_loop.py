@@ -28,6 +28,7 @@ from rbdo.design.solvers.slsqp import LocalSlsqp, OneStart
 from rbdo.design.solvers.solver import Solver
 from rbdo.reliability.design_points.inverse_form import WorstPoint
 from rbdo.reliability.design_points.scenarios import has_scenarios
+from rbdo.reliability.diagnostics import noted
 from rbdo.reliability.estimate import Estimate
 from rbdo.reliability.sampling.effort import generator
 from rbdo.reliability.sampling.simulate import Simulation
@@ -36,11 +37,9 @@ from rbdo.reliability.space import Space
 _MOST_ROUNDS, _MOST_DRAWS = 10, 3  # two rounds are usual; each set of samples takes two or three more
 _MOST_INFEASIBLE = 3  # rounds: the rows have then been corrected twice, and the target is out of reach
 _SAME = 1e-6  # a relative difference that is the solver's own error
-_NEAR_AIM, _NEAR_WINDOW, _FINER = (
-    0.98,
-    (0.955, 1.0),
-    3.0,
-)  # of the target, on a plateau; the interval is that much finer
+# On a plateau: each further aim and its window, as shares of the target, with an interval that is so many times finer.
+_NEARER_AIMS, _FINER = ((0.98, (0.955, 1.0)), (0.995, (0.98, 1.0))), 3.0
+_BEYOND_NOISE = (1.015, 0.02)  # an aim that even so cannot be told from the target, and a saving there to warn of
 _WORTH_FINER = 0.01  # of the objective: nine times the samples are spent for such a saving
 # The rest are in units of the index.
 _POOR_FIT = 0.1  # an error beyond which design points no longer say where the optimum lies
@@ -69,12 +68,22 @@ def corrected(
     """
     correction = _Correction(trials, formulation, solver, flat)
     best = correction.run(start, solved)
-    if not correction.is_on_plateau(best):
-        return best
-    nearer = correction.run_nearer_the_target(best)
-    if nearer.merit < best.merit:
-        return nearer
-    return best._replace(status=FEASIBLE) if best.status == OPTIMAL and not nearer.on_target else best
+    for aim, window in _NEARER_AIMS:
+        if not correction.is_on_plateau(best, aim, _WORTH_FINER):
+            return best
+        nearer = correction.run_nearer_the_target(best, aim, window)
+        if not nearer.on_target and best.on_target:
+            return _not_shown_best(best)
+        best = min(best, nearer, key=lambda candidate: candidate.merit)
+    return _not_shown_best(best) if best.on_target and correction.is_on_plateau(best, *_BEYOND_NOISE) else best
+
+
+def _not_shown_best(best: Candidate) -> Candidate:
+    note = (
+        "Nearly all of the target is taken by failures that the design hardly changes, such as a rare overload. "
+        "A much lighter design may meet it too, or a target a few per cent higher: sweep the target to see."
+    )
+    return best._replace(status=FEASIBLE, diagnostics=best.diagnostics | noted([note]))
 
 
 class _Correction:
@@ -117,16 +126,16 @@ class _Correction:
                 break
         return self._best_of(tried)
 
-    def is_on_plateau(self, best: Candidate) -> bool:
-        """Tell whether aiming nearer the target would be worth much, or might make a design feasible."""
-        if self.last is None or best.outcome is None or self.aim > _NEAR_AIM:
+    def is_on_plateau(self, best: Candidate, aim: float, worth: float) -> bool:
+        """Tell whether `aim` would save the share `worth` of the objective, or might make a design feasible."""
+        if self.last is None or best.outcome is None or self.aim > aim:
             return False
         if not all(target.estimate(best.outcome).converged for target in self.trials.targets.values()):
             return False  # a finer simulation is then out of reach
         shares = self.trials.shares_of(best.outcome)
         if not (best.is_answer and best.on_target) or not self.last.solution.is_answer:
             return self.window[0] < max(shares.values(), default=0.0) < 1 + 2 * (1 - self.window[1])
-        gains = self._gains_from(_NEAR_AIM)
+        gains = self._gains_from(aim)
         if isinstance(self.formulation, BySamples) or self.in_steps:  # these rows know of the plateau themselves
             eased = {name: beta - gains[name] for name, beta in self.asked.items()}
             before = self._relaxed_cost(self.asked, best) if self.discrete else best.cost
@@ -134,13 +143,13 @@ class _Correction:
         else:
             costs = self.last.governing().items()
             saving = sum(cost * gains[name] / self.rates.get(name, 1.0) for name, cost in costs if name in gains)
-        return saving > _WORTH_FINER * abs(best.cost)
+        return saving > worth * abs(best.cost)
 
-    def run_nearer_the_target(self, best: Candidate) -> Candidate:
+    def run_nearer_the_target(self, best: Candidate, aim: float, window: tuple[float, float]) -> Candidate:
         """Correct `best` again, with a fraction of the room below the target."""
-        gains = self._gains_from(_NEAR_AIM)
+        gains = self._gains_from(aim)
         self.asked = {name: beta - gains[name] / self.rates.get(name, 1.0) for name, beta in self.asked.items()}
-        self.aim, self.window, self.fineness = _NEAR_AIM, _NEAR_WINDOW, _FINER
+        self.aim, self.window, self.fineness = aim, window, _FINER
         self.aims = self.formulation.targets(self.aim)
         self.draws = min(self.draws, 1)
         nearer = self.run(best.x, None)
@@ -170,6 +179,9 @@ class _Correction:
             active = solution.active | dict.fromkeys(solution.violated, 0.0)
             answer = answer._replace(solution=solution._replace(status=FEASIBLE, violated=[], active=active))
         found = from_answer(self.model, answer)
+        # A small change of a target saves nothing where pf falls in steps.
+        savings = {name: 0.0 if name in self.in_steps else saving for name, saving in found.savings.items()}
+        found = found._replace(savings=savings)
         return found._replace(outcome=simulation.outcome, estimator=simulation.estimator, on_target=on_target)
 
     def _is_tight(self, answer: Answer, simulation: Simulation) -> bool:

@@ -14,7 +14,7 @@ from rbdo.frozen import FrozenDict
 from rbdo.model.problem import Problem
 from rbdo.reliability.confidence.banded import banded, evidence_in, taken_as_exact
 from rbdo.reliability.confidence.result_fields import around, confidence_check, notes_on
-from rbdo.reliability.diagnostics import FAILED, OPTIMALITY, TARGET, Diagnostics, failed, noted, skipped
+from rbdo.reliability.diagnostics import FAILED, OPTIMALITY, PLAIN_SAMPLES, TARGET, Diagnostics, failed, noted, skipped
 from rbdo.reliability.estimate import index
 from rbdo.reliability.methods import Auto, Form, Importance, Method, MomentMethod
 from rbdo.reliability.policy import policy_of
@@ -99,7 +99,8 @@ def _concluded(
     fields |= {name: getattr(rounds[0].result, name) for name in _OF_THE_START}
     if problem.goal == "reliability" and fit.pf is not None:
         fields["objective"] = 1 - fit.pf
-    diagnostics = _of_widened_problem(result, auto) | noted(fit.warnings) | _of_rounds(rounds, best)
+    of_fit = diagnostics_of(fit).without(PLAIN_SAMPLES)  # the verdict does not rest on that simulation
+    diagnostics = _of_widened_problem(result, auto) | noted(of_fit.notes) | _of_rounds(rounds, best)
     target = not_simulated("the check is off" if not check else "the run found no answer to check")
     if simulated := check and result.verified is not None:
         target = failed(TARGET, "No bound on pf at the confidence was found.", warn=False)

@@ -6,6 +6,7 @@ from typing import Any
 from rbdo.design.results import Optimum
 from rbdo.design.search.rivals import Searched
 from rbdo.model.printed.calculation import Calculation
+from rbdo.reliability.diagnostics import PLAIN_SAMPLES, SKIPPED
 from rbdo.reliability.estimate import Estimate
 from rbdo.reliability.results import Analysis
 from rbdo.reliability.target_check import ALLOWANCE
@@ -35,6 +36,8 @@ def verdict(result: Analysis) -> tuple[str, str, str]:
         )
     if result.verified is False:
         return "bad", "Not verified.", text
+    if result.verified and any(check.name == PLAIN_SAMPLES and check.outcome == SKIPPED for check in result.checks):
+        text += " Plain samples were skipped, so a small failure region to which nothing points is not ruled out."
     if result.verified and (tests := result.from_tests):
         if tests.confidence:
             return "good", f"Verified, with {100 * tests.confidence:g}% confidence.", text

@@ -54,7 +54,7 @@ def precision(space: Space, outcome: Outcome, effort: Effort, spent: int) -> Dia
         return passed(PRECISION, "The whole budget was asked for, and has been spent.")
     if outcome.system.converged:
         return passed(PRECISION, f"Each pf that matters is known to {effort.tolerance:.1%}, with 95% confidence.")
-    detail = f"Sampling stopped at {spent:,} evaluations, before every pf was known to {effort.tolerance:.1%}."
+    detail = f"This simulation stopped at {spent:,} evaluations, before every pf was known to {effort.tolerance:.1%}."
     shortfall = relative_width(outcome.system) / (2 * effort.tolerance)
     if outcome.system.is_bound or shortfall < 1:
         detail += " It would take several times as many, or more."

@@ -43,6 +43,7 @@ class Effort(NamedTuple):
     budget: float  # the most samples
     floor: float = 0.0  # a pf below this need only be known to the tolerance of this
     slack: float = 0.0  # and to this share more of its distance below that
+    has_stated_budget: bool = False  # the user has given it, so no limit on the time applies besides
 
     def wanted(self, pf: float) -> float:
         """Return the half-width to reach; where no failure has been seen, the bound that will do."""
@@ -68,7 +69,7 @@ def effort_for(space: Space, method: Sampling, designing: bool = False) -> Effor
     if method.leaves_tolerance_open:
         tolerance = policy.design_tolerance if designing else policy.tolerance
     budget = policy.budget * (_MONTE_CARLO_BUDGETS if isinstance(method, MonteCarlo) else 1)
-    return Effort(tolerance, method.budget or max(budget, _LEAST_BUDGET))
+    return Effort(tolerance, method.budget or max(budget, _LEAST_BUDGET), has_stated_budget=bool(method.budget))
 
 
 def effort_to_check(space: Space, method: Sampling) -> Effort:

@@ -26,8 +26,8 @@ from rbdo.reliability.diagnostics import (
     passed,
     skipped,
 )
-from rbdo.reliability.estimate import index
-from rbdo.reliability.sampling.effort import block_size, fails
+from rbdo.reliability.estimate import Outcome, index
+from rbdo.reliability.sampling.effort import Effort, block_size, fails
 from rbdo.reliability.sampling.proposals.adaptive import subset_run
 from rbdo.reliability.sampling.proposals.plan import Plan
 from rbdo.reliability.sampling.subset import Run
@@ -35,6 +35,7 @@ from rbdo.reliability.space import Space
 from rbdo.reliability.systems.structure import Cut, by_cut, listed
 
 _EXPECTED = 5  # failures among the plain samples, at the target pf
+_UNSAFE, _LEAST_ROOM = 1.2, 0.1  # of a target: the pf that must never be verified, and the least that can lie below it
 _LEAST_PROBES = 64  # a plane at their index is then missed once in 200 runs
 _PROBES_PER_PLAIN_SAMPLE = 0.1  # where those are taken, probes only add the regions that hold part of the target
 _WITHOUT_TARGET = 0.25  # of the most probes, where no verdict rests on them
@@ -56,15 +57,23 @@ def of_subset_runs(cut: Cut, runs: Sequence[Run]) -> list[SeenFailures]:
     return [SeenFailures(cut, run.failures, run.pf / (len(runs) * run.failures.shape[1])) for run in runs if run.pf]
 
 
+def _level(space: Space, effort: Effort, outcome: Outcome) -> float:
+    """Return the pf at which to look for other failures: the least target's, or the estimate's if that is the point."""
+    least_target = min((target.pf for target in space.requirements.values()), default=1.0)
+    estimate = 0.0 if outcome.system.is_bound and least_target < 1 else outcome.system.pf or 0.0
+    return least_target if effort.floor or not estimate else min(least_target, estimate)
+
+
 class Searches:
-    """The searches at one design, which may spend `budget` evaluations. `level` is the pf at which a failure matters.
+    """The searches at one design, whose estimates so far are `outcome`. They may spend the budget of `effort`.
 
     After `run`, `seen` holds their failures and `diagnostics` their checks.
     """
 
-    def __init__(self, space: Space, plan: Plan, level: float, budget: float, rng: np.random.Generator) -> None:
-        self.space, self.plan, self.level, self.rng = space, plan, level, rng
-        self.end = space.model.evaluations + budget
+    def __init__(self, space: Space, plan: Plan, outcome: Outcome, effort: Effort, rng: np.random.Generator) -> None:
+        self.space, self.plan, self.outcome, self.effort, self.rng = space, plan, outcome, effort, rng
+        self.level = _level(space, effort, outcome)
+        self.end = space.model.evaluations + effort.budget
         self.cuts = list(plan.proposals)
         self.seen: list[SeenFailures] = []
         self.diagnostics = Diagnostics()
@@ -74,6 +83,7 @@ class Searches:
         affordable = 0 < n_plain <= self._n_plain_affordable() - _LEAST_PROBES
         n_probes, nearness = self._probe(n_plain if affordable else 0)
         if affordable:
+            n_plain = self._n_plain_taken(n_plain)
             self._sample_plainly(n_plain)
         else:
             self._skip_plain_samples(n_plain)
@@ -86,11 +96,28 @@ class Searches:
 
     @property
     def _most_plain_samples(self) -> float:
+        if self.effort.has_stated_budget:
+            return math.inf
         return self.space.policy.plain_work / self.space.graphs.sample_work
 
     def _n_plain_wanted(self) -> int:
         targets = [target.pf for target in self.space.requirements.values()]
         return math.ceil(_EXPECTED / min(targets)) if targets else 0
+
+    @property
+    def _may_hide_a_region(self) -> bool:
+        """Tell whether a limit state may jump, so that a region may have no slope at all that leads to it."""
+        return self.space.policy.may_hide_jumps or any(self.space.graphs.may_jump)
+
+    def _n_plain_taken(self, least: int) -> int:
+        """Return `least`, or where a jump is possible and samples are cheap, enough to show an unsafe region."""
+        if not (self._may_hide_a_region and self.space.policy.extra_plain_samples):
+            return least
+        targets = self.space.requirements.values()
+        room = min(_UNSAFE * target.pf - (target.estimate(self.outcome).pf or 0.0) for target in targets)
+        if room < _LEAST_ROOM * min(target.pf for target in targets):  # it is not verified in any case
+            return least
+        return int(max(least, min(_EXPECTED / room, self._n_plain_affordable() / 2)))
 
     def _n_plain_affordable(self) -> float:
         return min(self._left, self._most_plain_samples)
@@ -146,12 +173,12 @@ class Searches:
             detail = f"No target is set. To show that no other region holds as much pf takes {cost:.3g} plain samples."
             self.diagnostics |= skipped(PLAIN_SAMPLES, detail)
             return
-        limit = "the budget left" if self._left <= self._most_plain_samples else "some seconds allow"
         detail = (
             f"A small failure region to which nothing points is not ruled out. To show that none holds the target pf "
-            f"takes {wanted:,} plain samples, but {limit} {int(self._n_plain_affordable()):,}."
+            f"takes {wanted:,} plain samples, but there was room for {int(self._n_plain_affordable()):,}. A budget "
+            "that much larger, for the method and for any black box, has them taken."
         )
-        self.diagnostics |= skipped(PLAIN_SAMPLES, detail, warn=self.space.policy.warns_of_skipped_samples)
+        self.diagnostics |= skipped(PLAIN_SAMPLES, detail, warn=self._may_hide_a_region)
 
     def _cross_check(self, nearness: dict[Cut, float], in_place_of_plain: bool) -> list[Cut]:
         """Run subset simulation on the cut sets that have had none, nearest to failing first. Return those left out."""

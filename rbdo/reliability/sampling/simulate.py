@@ -181,7 +181,7 @@ def confirmed(
         spent = simulation.spent + space.model.evaluations - before
         return effort._replace(budget=min(effort.budget - spent, space.model.calls_left))
 
-    searches = Searches(space, sampled.plan, _level(space, effort, simulation.outcome), rest().budget, rng)
+    searches = Searches(space, sampled.plan, simulation.outcome, rest(), rng)
     searches.run()
     seen, regions = searches.seen, dict(simulation.regions)
     outcome, estimator = simulation.outcome, simulation.estimator
@@ -204,13 +204,6 @@ def confirmed(
     outcome = checks.covering(space, outcome, missed, rounds)
     proposals = [sampled.plan.proposals.get((mode,)) for mode in range(len(space.modes))]
     return Simulation(outcome, estimator, proposals, sampled.system_mixture, regions, sampled, simulation.spent)
-
-
-def _level(space: Space, effort: Effort, outcome: Outcome) -> float:
-    """Return the pf at which to look for other failures: the least target's, or the estimate's if that is the point."""
-    least_target = min((target.pf for target in space.requirements.values()), default=1.0)
-    estimate = 0.0 if outcome.system.is_bound and least_target < 1 else outcome.system.pf or 0.0
-    return least_target if effort.floor or not estimate else min(least_target, estimate)
 
 
 def _seen_by(sampled: Sampled, with_surveys: bool) -> list[SeenFailures]:

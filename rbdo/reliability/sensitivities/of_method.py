@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rbdo.evaluation.model import Model
+from rbdo.reliability.design_points.descent import onto_surface
 from rbdo.reliability.design_points.form import by_design_points, own_planes
 from rbdo.reliability.design_points.surveys import Survey, survey_all
 from rbdo.reliability.design_points.tangent_system import tangent_system
@@ -23,7 +24,8 @@ from rbdo.reliability.systems.first_order import index_slopes
 from rbdo.reliability.systems.long_series import faces
 
 _FORM_WILL_DO = 0.1  # where its index is this near the simulated one, so are its slopes
-_FALLBACK_SAMPLES = (1500, 8000)  # the least and the most, where it is not: about 15% and 7% of the effects
+_FALLBACK_SAMPLES = (4000, 12_000)  # the least and the most, where it is not
+_JUST_BEYOND, _BISECTIONS = 1.05, 6  # times a design point, and from there back onto the surface
 
 
 def sensitivity_of(
@@ -53,17 +55,29 @@ def _of_simulation(space: Space, method: Sampling, beta: float, seed: int) -> Sl
         return None
     if space.policy.n_sensitivity_samples:
         return sampled_slopes(space, beta, seed, space.policy.n_sensitivity_samples)
-    surveys = survey_all(space)
+    surveys = survey_all(space, to_sample=True)
     by_form = by_design_points(space, Form(), surveys).system.beta
-    is_smooth = not space.graphs.is_listed.any() and not any(surveyed.rough for surveyed in surveys)
-    if is_smooth and by_form is not None and abs(by_form - beta) < _FORM_WILL_DO:
+    if by_form is not None and abs(by_form - beta) < _FORM_WILL_DO and _is_smooth(space, surveys):
         return _by_design_points(space, method, surveys)
     least, most = _FALLBACK_SAMPLES
     calls_per_sample = 4 * (space.size + 1)  # for its gradient, with as much again to spare
     if space.model.calls_left < least * calls_per_sample:
-        wanted = least * calls_per_sample
-        raise TooCostly(f"design points do not describe these failures, and samples take a budget of {wanted:,} more")
+        short = math.ceil(least * calls_per_sample - space.model.calls_left)
+        raise TooCostly(
+            f"design points do not describe these failures, and samples take {short:,} calls more: raise the budget"
+        )
     return sampled_slopes(space, beta, seed, min(most, space.model.calls_left / calls_per_sample))
+
+
+def _is_smooth(space: Space, surveys: list[Survey]) -> bool:
+    """Tell whether all failures lie at design points through which the margins pass without a jump."""
+    if space.graphs.is_listed.any() or any(surveyed.rough for surveyed in surveys):
+        return False
+    points = [(mode, point.u) for mode, surveyed in enumerate(surveys) for point in surveyed.points]
+    modes = np.array([mode for mode, _ in points])
+    origin_safe = np.array([surveys[mode].origin_safe for mode, _ in points])
+    beyond = _JUST_BEYOND * np.array([u for _, u in points]).T
+    return bool(points) and not onto_surface(space, modes, beyond, origin_safe, _BISECTIONS).at_jump.any()
 
 
 def _by_design_points(space: Space, method: Method, surveys: list[Survey]) -> Slopes | None:

@@ -23,6 +23,7 @@ from rbdo.reliability.space import Space
 _BAND = 0.15  # in deviations, to either side
 _STEEPER = 2.0  # a heavy model's limit state is taken to be nowhere steeper than this many times its design point's
 _ROUGH = 0.05  # of the gradient of the index: more than the band's own error
+_WORTH_A_WORD = 0.1  # an error of the sampled slopes, at 95%
 _COUNTED = (4000, 100_000)  # the least and the most samples whose failures are counted, where the band is not enough
 _COUNTING_WORK = 2e10
 
@@ -44,6 +45,7 @@ def sampled_slopes(space: Space, beta: float, seed: int, total: float) -> Slopes
     blocks = math.ceil(total / block_size(space))
     count = math.ceil(total / blocks)
     surface, by_score, squares, members = Surface(space), np.zeros(space.size), 0.0, _members(space)
+    band_squares = 0.0
     for block in range(blocks):
         progress.say(f"sensitivities: {block / blocks:.0%}")
         u = mixture.sample(rng, count)
@@ -59,11 +61,15 @@ def sampled_slopes(space: Space, beta: float, seed: int, total: float) -> Slopes
         modes, columns, square = (each[square < 1] for each in (modes, columns, square))
         kernel = 15 / 32 * (3 - 10 * square + 7 * square**2) / _BAND  # fourth order, so the band adds no bias
         surface.add(modes, u[:, columns], weights[columns] * kernel)
+        band_squares += float(((weights[columns] * kernel) ** 2).sum())
     # Shifting u can be differentiated without the surface too, which shows whether the band caught all of it.
     smooth = [not space.model.inputs.scatters[name].distribution.jumps for name in space.names]
-    noise = 2 * math.sqrt(space.size * squares)
+    noise = 2 * math.sqrt(space.size * squares) + 3 * math.sqrt(band_squares)
     if np.linalg.norm((by_score - surface.normal)[smooth]) > _ROUGH * max(math.hypot(*by_score), 1.0) + noise:
         return _counted(space, mixture, rng, total)
+    if (error := 2 * math.sqrt(band_squares) / max(math.hypot(*surface.normal), 1e-300)) > _WORTH_A_WORD:
+        note = f"The sensitivities rest on few samples, and may be off by {error:.0%} of the largest effect."
+        return surface.slopes()._replace(notes=(note,))
     return surface.slopes()
 
 
@@ -73,7 +79,11 @@ def _counted(space: Space, mixture: Mixture, rng: np.random.Generator, total: fl
     least, most = _COUNTED
     affordable = model.calls_left if model.boxes else _COUNTING_WORK / space.graphs.sample_work
     if affordable < least * runs:
-        raise TooCostly(f"a limit state jumps or is undefined near its surface, so they take {least * runs:,} runs")
+        short = math.ceil(least * runs - affordable)
+        remedy = "raise the budget" if model.boxes else "analyse at other values in their place"
+        raise TooCostly(
+            f"a limit state jumps or is undefined near its surface, which takes {short:,} runs more: {remedy}"
+        )
     points = mixture.sample(rng, int(min(max(total, least), most, affordable / runs)))
     weights = np.exp(mixture.log_weights(points)) / points.shape[1]
     note = "A limit state jumps or is undefined near its surface, so the sensitivities are rough differences."

@@ -124,7 +124,7 @@ def limits_of(model: Model, slopes: Slopes) -> list[str]:
         )
     n_continuous = sum(not distribution.jumps for distribution in distributions.values())
     if len(slopes.correlation) < math.comb(n_continuous, 2):
-        sentences.append("With so many random variables, only the stated correlations get a covariance sensitivity.")
+        sentences.append("To save time, only the stated correlations get a covariance sensitivity.")
     if cut := [name for name, distribution in distributions.items() if distribution.name == "truncated"]:
         sentences.append(
             f"The sensitivities of {', '.join(cut)} are by the mean and std after the cut, which moves with them."
