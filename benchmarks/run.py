@@ -1,7 +1,7 @@
 """Runs the benchmarks and prints the tables of the docs: python benchmarks/run.py [SECTION ...]
 
-It needs `pip install ".[benchmark]"`, Linux, a quiet machine and about ten minutes. The two slower studies,
-few_tests.py and surrogate_calls.py, run by themselves.
+It needs `pip install ".[benchmark]"`, Linux, a quiet machine and about ten minutes. The slower studies run by
+themselves: exact_answers.py, mixed_problems.py, few_tests.py and surrogate_calls.py.
 """
 
 import sys
