@@ -1,8 +1,11 @@
 """The errors that a user's functions have raised during a run."""
 
 import contextlib
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 
 class Fault(NamedTuple):
@@ -49,3 +52,9 @@ class FaultLog:
             raise
         finally:
             self.faults = outer
+
+    @contextlib.contextmanager
+    def probing(self) -> Iterator[None]:
+        """Silence the errors and warnings of calls that rbdo makes to test a function: they say nothing of the run."""
+        with self.apart(), np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            yield

@@ -4,8 +4,7 @@ import contextlib
 import math
 import statistics
 import sys
-import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -126,7 +125,7 @@ class Caller:
 
     def rehearse(self) -> None:
         """Run the function once on plain numbers, whatever comes of it."""
-        with self._probing(), contextlib.suppress(Exception):
+        with self.fault_log.probing(), contextlib.suppress(Exception):
             self._run(self.arguments.probes[0])  # the start, at allowed values
 
     def step(self, cause: str, trusted: bool) -> Value:
@@ -135,7 +134,7 @@ class Caller:
         Only one that is `trusted` may be given arrays of samples or autograd's numbers, where those agree.
         """
         arguments = self.arguments
-        with self._probing():
+        with self.fault_log.probing():
             shape = self._shape(cause)
             if shape or any(arguments.shapes):
                 from rbdo.derivatives.arrays.calls import Called, GuardedArrays  # which loads SciPy's sparse matrices
@@ -195,12 +194,6 @@ class Caller:
             return f"failed at {inputs} with {error}"
 
         self.fault_log.add(self.label, describe)
-
-    @contextlib.contextmanager
-    def _probing(self) -> Iterator[None]:
-        """The probes are ours, so their faults and warnings say nothing about the run."""
-        with self.fault_log.apart(), np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            yield
 
 
 def _is_yes_or_no(value: Any) -> bool:

@@ -5,11 +5,9 @@ failures, near misses, the bulk and the farthest. That is what shows a function 
 An optimisation also has them compared over its bounds.
 """
 
-import contextlib
 import random
 import threading
-import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,7 +63,7 @@ class Witness:
             return
         compared, identity = known().compared, (row, comparison.identity)
         if identity not in compared:
-            with self._aside():
+            with self.recorder.fault_log.probing():
                 compared[identity] = comparison.compare()
         self.compared_points += compared[identity]
 
@@ -108,19 +106,15 @@ class Witness:
         if not self.functions:
             return
         batches = self._set_aside.pop(tuple(design), [])
-        with self._aside():
+        with self.recorder.fault_log.probing():
             self._compare_near_the_means(design)
             self._compare_samples(batches)
 
-    @contextlib.contextmanager
-    def _aside(self) -> Iterator[None]:
-        """The calls made here are ours, so their faults and warnings say nothing about the run."""
-        with self.recorder.fault_log.apart(), np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            yield
-
     def _keep(self, design: Sequence[float], batch: _SetAside) -> None:
         if not self._set_aside and not all(each.recorded for each in batch.functions):
-            with self._aside():  # now, as a solver can wander for minutes on a function that does not repeat
+            with (
+                self.recorder.fault_log.probing()
+            ):  # now, as a solver can wander for minutes on a function that does not repeat
                 self._compare_samples([batch])
         batches = self._set_aside.setdefault(tuple(design), [])
         batches.append(batch)

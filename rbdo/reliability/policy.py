@@ -1,7 +1,7 @@
 """How much effort a model can afford: every count and tolerance that follows from its cost, in one table.
 
-Algorithms read these numbers, and never ask what kind of model they have. The defaults of `Policy` are those of a quick
-recorded formula. Each dictionary below it holds what changes for one other kind, and `policy_of` says when it applies.
+Algorithms read these numbers in place of asking what kind of model they have. The defaults of `Policy` are those of a
+quick recorded formula. Each dictionary below it holds what changes for one other kind; `_policy` says when it applies.
 
 Costs are in the units of `Model.work`, a count of operations of about a nanosecond each. No choice reads a clock, so a
 seed fixes the answer on any machine.
@@ -221,7 +221,7 @@ _BLACK_BOX: dict[str, Any] = {
     "n_worst_point_probes": 0,
     "n_bisections": 2,
     "n_walk_trials": 8,
-    "tolerance": 0.08,  # about 500 calls for a flat limit state, and 2,500 for a curved one
+    "tolerance": 0.08,  # 3% would take seven times the calls
     "design_tolerance": 0.08,
     "check_budget": 0,
     "budget": 2e5,
@@ -248,10 +248,8 @@ _BLACK_BOX: dict[str, Any] = {
 }
 
 _SLOW_SAMPLE_WORK = 1e4  # for one sample of each limit state in turn: beyond it, treating them singly takes a second
-_VERY_SLOW_WORK, _VERY_SLOW_TOLERANCE = (
-    3e5,
-    0.07,
-)  # for such a sample 3% takes minutes; 7% still verifies all the window
+_VERY_SLOW_WORK = 3e5  # for such a sample, 3% takes minutes
+_VERY_SLOW_TOLERANCE = 0.07  # which still verifies all the window
 _BUDGET_WORK = 3.4e10  # half a minute
 _UNRECORDED_COST = 50  # of a Python call for each sample, over a recorded formula
 _USUAL_VARIABLES = 5  # with more, drawing the random numbers takes most of the time

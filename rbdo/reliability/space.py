@@ -1,7 +1,7 @@
 """Standard normal space: independent normal variables u, carried to the problem's own by Nataf's transformation."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -36,7 +36,7 @@ class Space:
 
     One point is a list of floats, and is evaluated by `value` and `value_and_gradient`. A batch is an array with a
     column for each point, and is evaluated by `values`, `gradients` and `all_values`. Whether each limit state has
-    compiled code of its own, or all share one, is decided here and nowhere else.
+    compiled code of its own, or all share one, follows from the `policy`.
     """
 
     def __init__(self, model: Model, design: Sequence[float]) -> None:
@@ -98,6 +98,10 @@ class Space:
     def pieces(self, mode: int) -> range:
         """Return the numbers under which the smooth pieces of a kinked limit state can be searched."""
         return self.graphs.pieces[mode]
+
+    def names_in(self, cuts: Iterable[Cut]) -> list[str]:
+        """Return the names of the limit states in some cut sets, each once."""
+        return list(dict.fromkeys(self.modes[mode] for cut in cuts for mode in cut))
 
     def is_random(self, mode: int) -> bool:
         return self.graphs.random[mode]

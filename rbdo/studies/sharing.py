@@ -13,7 +13,7 @@ from rbdo.model.variables import flattened
 from rbdo.studies.cases import Case
 from rbdo.studies.task import Task
 from rbdo.uncertainty.distributions import Distribution
-from rbdo.uncertainty.provenance import source_of_tests
+from rbdo.uncertainty.provenance import source_of_tests, uncut_of
 
 
 class _Tested(NamedTuple):
@@ -69,7 +69,7 @@ def _tested(problem: Problem) -> list[_Tested]:
     for row, table in tables.items():
         for name, variable in flattened(table)[0].items():
             if isinstance(variable, Distribution) and variable.samples and variable.std:
-                uncut = getattr(variable, "uncut", variable)
+                uncut = uncut_of(variable)
                 figures = (uncut.replace(repeats=1), uncut._origin, variable.samples)
                 tested.append(_Tested(".".join([*(row or ()), name]), row, figures, source_of_tests(variable)))
     return tested

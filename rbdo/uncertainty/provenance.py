@@ -19,7 +19,7 @@ def new_token() -> Hashable:
 
 def source_of_tests(variable: Any) -> Hashable:
     """Return what is equal for two variables if, and only if, they rest on the same tests."""
-    uncut = _uncut(variable)
+    uncut = uncut_of(variable)
     if uncut._origin:
         return uncut._origin.as_read or uncut._origin.tests, uncut.samples
     stated = uncut._provenance
@@ -39,7 +39,7 @@ def share_one_statement(elements: Sequence[Any], earlier: set[Hashable]) -> None
         return
     if len({(provenance.mean, provenance.std) for provenance in stated}) == 1:
         for element in elements:
-            _uncut(element)._set(_provenance=stated[0])
+            uncut_of(element)._set(_provenance=stated[0])
 
 
 def name_statements(variables: Iterable[Any], earlier: set[Hashable], token: Hashable) -> None:
@@ -49,12 +49,13 @@ def name_statements(variables: Iterable[Any], earlier: set[Hashable], token: Has
         stated = _provenance_of(variable)
         if stated and stated.token not in earlier:
             number = numbers.setdefault(stated.token, len(numbers))
-            _uncut(variable)._set(_provenance=stated._replace(token=(token, number)))
+            uncut_of(variable)._set(_provenance=stated._replace(token=(token, number)))
 
 
 def _provenance_of(variable: Any) -> Any:
-    return getattr(_uncut(variable), "_provenance", None)
+    return getattr(uncut_of(variable), "_provenance", None)
 
 
-def _uncut(variable: Any) -> Any:
+def uncut_of(variable: Any) -> Any:
+    """Return a truncated variable as it was before the cut, and any other as it is."""
     return getattr(variable, "uncut", variable)

@@ -267,6 +267,5 @@ class Unconverted(Frozen):
 
     def __repr__(self) -> str:
         origin = self._origin.__name__ if isinstance(self._origin, type) else repr(self._origin)
-        return ".".join([origin, *(_as_call(call.method, call.fields) for call in self._calls)]).replace(
-            ".__call__", ""
-        )
+        calls = [_as_call(call.method, call.fields) for call in self._calls]
+        return ".".join([origin, *calls]).replace(".__call__", "")

@@ -103,9 +103,8 @@ class _Together(Block):
         return found.values.reshape(rows, count), slopes.reshape(-1, count)
 
     def values(self, x: list[float]) -> list[float]:
-        if (
-            not self.space.policy.gradients_with_values
-        ):  # its slopes take many more runs, which a line search does not need
+        # Slopes may take many more runs, which a line search does not need.
+        if not self.space.policy.gradients_with_values:
             return Space(self.space.model, x).values(self.modes, self.points).tolist()
         return self._at(x)[1]
 

@@ -74,6 +74,7 @@ class _Rows:
         self.count = math.prod(map(len, self.options))
         self.current = tuple(choice.start for choice in problem._choices.values())
         self.policy = policy_of(model)
+        self.solves_all = self.count <= self.policy.n_unrated_options
         self.rated: dict[Labels, _Entrant] = {}
         self.finished: dict[Labels, Optimum] = {}
         self.searches: list[Searched] = []
@@ -99,9 +100,8 @@ class _Rows:
                 progress.say(f"rating option {len(self.rated) + 1:,} of {self.count:,}")
                 self.rated[labels] = self._in_row(labels, partial(self._rated, labels))
             entrants.append(self.rated[labels])
-        few = self.count <= self.policy.n_unrated_options
         contest(
-            [each._replace(hope=-math.inf) for each in entrants] if few else entrants,
+            [each._replace(hope=-math.inf) for each in entrants] if self.solves_all else entrants,
             self._finish,
             self.policy.n_corrected,
         )
@@ -120,8 +120,7 @@ class _Rows:
             broken = ruled_out(model, start)
             first = broken or Candidate(start, FEASIBLE, cost_at(model, start))
             return _Entrant(labels, math.inf if broken else first.cost, first.violation, first, model)
-        few = self.count <= self.policy.n_unrated_options
-        if few or not policy_of(model).rates_options or self.problem.goal == "reliability":
+        if self.solves_all or not policy_of(model).rates_options or self.problem.goal == "reliability":
             return _Entrant(labels, -math.inf)
         if self.unchecked:
             found = self.unchecked(model)

@@ -137,17 +137,13 @@ def survey(
     _search_other_sides(space, explored, enough)
     _add_listed_values(space, explored)
     walks = to_sample or space.policy.optional_searches
-    horizon = math.hypot(max(_levels(space, surveys)), HORIZON) if space.policy.shared_code else math.inf
+    horizon = _horizon(space, surveys) if space.policy.shared_code else math.inf
     for scale, probed in _probe_scales(space, explored, surveys):
         crossings = _crossings(space, explored, probed, _probes(space, scale, to_sample))
         _search_from(space, explored, crossings, _Reach(enough, walks, horizon))
     for surveyed in explored.values():
         surveyed.tidy()
     return surveys
-
-
-def _is_beyond(space: Space, mode: int, surveyed: Survey, points: Array) -> Array:
-    return (space.values(mode, points) > 0) != surveyed.origin_safe
 
 
 def _search_other_sides(space: Space, surveys: Mapping[int, Survey], enough: float | None) -> None:
@@ -162,7 +158,7 @@ def _search_other_sides(space: Space, surveys: Mapping[int, Survey], enough: flo
             if point.converged and (space.value(mode, just_beyond) > 0) != surveyed.origin_safe:
                 surveyed.add(find_design_point(space, mode, point.u))
     if space.policy.mirrored_searches:
-        horizon = math.hypot(max(_levels(space, surveys)), HORIZON)
+        horizon = _horizon(space, surveys)
         near = [mode for mode, surveyed in surveys.items() if surveyed.points and surveyed.distance < horizon]
         mirrored = [[-coordinate for coordinate in surveys[mode].points[0].u] for mode in near]
         for mode, point in zip(near, design_points(space, near, mirrored, enough)):
@@ -181,6 +177,11 @@ def _levels(space: Space, surveys: Mapping[int, Survey]) -> list[float]:
     nearest = min(surveyed.distance for surveyed in surveys.values())
     levels = [nearest, *(index(target.pf) for target in space.requirements.values())]
     return [min(max(level, LEAST_SCALE), _USUAL_SCALES[-1]) for level in levels]
+
+
+def _horizon(space: Space, surveys: Mapping[int, Survey]) -> float:
+    """Return the distance beyond which a failure adds nothing at any of those levels."""
+    return math.hypot(max(_levels(space, surveys)), HORIZON)
 
 
 def _probe_scales(
@@ -309,7 +310,7 @@ class _StartQueue:
                 self.waiting.clear()
 
     def _is_beyond(self, points: Array) -> Array:
-        return _is_beyond(self.space, self.mode, self.surveyed, points)
+        return (self.space.values(self.mode, points) > 0) != self.surveyed.origin_safe
 
     def _walk_from(self, u: Array) -> None:
         """Walk toward the origin without gradients, and keep where that ends."""

@@ -141,7 +141,7 @@ def covering(space: Space, outcome: Outcome, missed: Missed, rounds: int) -> Out
             detail += " Some lay where it had not looked at first, so it was made again."
         return outcome.with_diagnostics(passed(FAILURES_SEEN, detail))
     outcome = _widened(space, outcome, dict.fromkeys(missed.cuts, 0.0) | missed.probability, is_slight=False)
-    names = list(dict.fromkeys(space.modes[mode] for cut in missed.cuts for mode in cut))
+    names = space.names_in(missed.cuts)
     detail = (
         f"Failures of {listed(names)} were seen where the estimate did not look, and the budget did not allow them "
         "to be measured. The true pf may be higher than the one given: raise the budget."

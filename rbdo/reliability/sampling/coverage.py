@@ -19,7 +19,7 @@ from rbdo.evaluation.black_box import BudgetSpent
 from rbdo.reliability.design_points.descent import onto_surface, walk_inward
 from rbdo.reliability.design_points.together import design_points, lengths
 from rbdo.reliability.estimate import Estimate, tail
-from rbdo.reliability.sampling.effort import Effort, fails, margin_of_cut
+from rbdo.reliability.sampling.effort import Effort, evaluations_left, fails, margin_of_cut
 from rbdo.reliability.sampling.importance import Sampled
 from rbdo.reliability.sampling.searches import SeenFailures
 from rbdo.reliability.space import Space
@@ -98,7 +98,7 @@ class _Audit:
 
     @property
     def _left(self) -> float:
-        return min(self.end - self.space.model.evaluations, self.space.model.calls_left)
+        return evaluations_left(self.space, self.end)
 
     def _estimate(self, cut: Cut) -> Estimate:
         outcome = self.sampled.outcome

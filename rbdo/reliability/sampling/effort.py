@@ -78,6 +78,11 @@ def effort_to_check(space: Space, method: Sampling) -> Effort:
     return effort_for(space, method, designing=True)._replace(floor=space.policy.floor_share * least)
 
 
+def evaluations_left(space: Space, end: float) -> float:
+    """Return how many more may be made, before the model's count reaches `end` or a black box's budget is spent."""
+    return min(end - space.model.evaluations, space.model.calls_left)
+
+
 def block_size(space: Space) -> int:
     """Return how many samples to evaluate at once, so that they stay in the processor's cache."""
     least, most = _BLOCK_SIZES

@@ -15,7 +15,7 @@ from rbdo import progress
 from rbdo.derivatives.replay import Array
 from rbdo.evaluation.black_box import BudgetSpent
 from rbdo.reliability.estimate import Estimate, Outcome, from_samples
-from rbdo.reliability.sampling.effort import UNSEEN, Effort, block_size, certain, with_undefined
+from rbdo.reliability.sampling.effort import UNSEEN, Effort, block_size, certain, evaluations_left, with_undefined
 from rbdo.reliability.sampling.mixture import Mixture
 from rbdo.reliability.sampling.proposals.plan import Plan
 from rbdo.reliability.sampling.subset import RUN_SCATTER
@@ -60,7 +60,7 @@ class _Sampler:
         self.position = {cut: position for position, cut in enumerate(self.mixtures)}
         self.drawn = np.zeros(len(self.mixtures))  # for each of them
         self.first = max(space.policy.n_first_samples, _LEAST_SAMPLES / max(len(self.drawn), 1))
-        self.before = space.model.evaluations
+        self.end = space.model.evaluations + effort.budget
         self.level = 0.0  # a limit state with a smaller pf need only be known to the tolerance of this
 
     def run(self, rng: np.random.Generator) -> Sampled:
@@ -91,7 +91,7 @@ class _Sampler:
         return self.mixtures[cut].blended(Mixture.around(nearest), 0.5) if nearest else self.mixtures[cut]
 
     def _left(self) -> float:
-        return min(self.effort.budget - (self.space.model.evaluations - self.before), self.space.model.calls_left)
+        return evaluations_left(self.space, self.end)
 
     def _level(self, pfs: list[float]) -> float:
         """Return a limit state's fair part of the likeliest pf; with hundreds of them, most of it."""

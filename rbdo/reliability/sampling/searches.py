@@ -27,7 +27,7 @@ from rbdo.reliability.diagnostics import (
     skipped,
 )
 from rbdo.reliability.estimate import Outcome, index
-from rbdo.reliability.sampling.effort import Effort, block_size, fails
+from rbdo.reliability.sampling.effort import Effort, block_size, evaluations_left, fails
 from rbdo.reliability.sampling.proposals.adaptive import subset_run
 from rbdo.reliability.sampling.proposals.plan import Plan
 from rbdo.reliability.sampling.subset import Run
@@ -92,7 +92,7 @@ class Searches:
 
     @property
     def _left(self) -> float:
-        return max(min(self.end - self.space.model.evaluations, self.space.model.calls_left), 0)
+        return max(evaluations_left(self.space, self.end), 0)
 
     @property
     def _most_plain_samples(self) -> float:
@@ -194,7 +194,7 @@ class Searches:
             run = subset_run(self.space, cut, self.rng, policy.level_size, rarest, cost)
             self.seen += of_subset_runs(cut, [run])
         if unchecked := waiting[count:]:
-            names = list(dict.fromkeys(self.space.modes[mode] for cut in unchecked for mode in cut))
+            names = self.space.names_in(unchecked)
             detail = (
                 f"Subset simulation was not run for {listed(names)}. "
                 f"That would take up to {cost * len(unchecked):,} evaluations more."

@@ -110,7 +110,7 @@ def simulate(
     rng, before = generator(*stream, _PLAN_STREAM), space.model.evaluations
     plan = plan_for(space, effort, rng, runs, regions)
     rest = effort._replace(budget=effort.budget - (space.model.evaluations - before))
-    proposals = [plan.proposals.get((mode,)) for mode in range(len(space.modes))]
+    proposals = plan.by_limit_state(space)
     if choose and runs > 1 and _is_common(space, rest, plan):
         return Simulation(_by_plain_samples(space, rest, stream, workers), "monte-carlo", proposals)
     outcome, estimator, sampled = _estimated(space, rest, rng, plan, choose)
@@ -202,7 +202,7 @@ def confirmed(
         diagnostics = diagnostics.without(CROSS_CHECK)
     outcome = outcome.with_diagnostics(diagnostics | checks.shortcuts(space, sampled.plan))
     outcome = checks.covering(space, outcome, missed, rounds)
-    proposals = [sampled.plan.proposals.get((mode,)) for mode in range(len(space.modes))]
+    proposals = sampled.plan.by_limit_state(space)
     return Simulation(outcome, estimator, proposals, sampled.system_mixture, regions, sampled, simulation.spent)
 
 

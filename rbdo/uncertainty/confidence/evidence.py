@@ -16,7 +16,7 @@ from rbdo.uncertainty.confidence.shapes import Shape, between, shape_of
 from rbdo.uncertainty.distributions import DISTRIBUTIONS, Distribution, single_load_score
 from rbdo.uncertainty.distributions.shaped import Truncated
 from rbdo.uncertainty.fitting.fit import UNSTATED, USUAL, Origin
-from rbdo.uncertainty.provenance import source_of_tests
+from rbdo.uncertainty.provenance import source_of_tests, uncut_of
 
 _FEWEST_DRAWS = 2048  # spread evenly, these put a bound within 0.3% of its confidence
 _DRAWS_BEYOND = 50  # that a bound needs on its far side
@@ -154,7 +154,7 @@ def evidence_of(variables: Mapping[str, Distribution], confidence: float) -> dic
     found = {}
     for name, variable in variables.items():
         if variable.samples:
-            uncut = variable.uncut if isinstance(variable, Truncated) else variable
+            uncut = uncut_of(variable)
             limits = (variable.lower, variable.upper) if isinstance(variable, Truncated) else (-math.inf, math.inf)
             slot = slots.setdefault(source_of_tests(variable), len(slots))
             tests = Tests(uncut.replace(repeats=1), uncut._origin, variable.samples, slot)

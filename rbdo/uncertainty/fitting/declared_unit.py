@@ -6,12 +6,13 @@ from dataclasses import replace
 from rbdo.errors import InputError
 from rbdo.uncertainty.distributions import Distribution
 from rbdo.uncertainty.distributions.shaped import Truncated
+from rbdo.uncertainty.provenance import uncut_of
 from rbdo.units import conversion, same_unit
 
 
 def in_declared_unit(variable: Distribution, declared: str | None, stated: str | None = None) -> Distribution:
     """Return a measured variable fitted in the `declared` unit. Its values are in the `stated` one, or their file's."""
-    uncut = variable.uncut if isinstance(variable, Truncated) else variable
+    uncut = uncut_of(variable)
     origin = uncut._origin
     if (
         origin is None

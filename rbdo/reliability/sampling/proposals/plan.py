@@ -40,6 +40,10 @@ class Plan(NamedTuple):
     proposals: dict[Cut, Proposal]  # for each random limit state by itself, and for each cut set of several
     lines: Lines
 
+    def by_limit_state(self, space: Space) -> list[Proposal | None]:
+        """Return the proposal of each limit state; None where nothing random enters it."""
+        return [self.proposals.get((mode,)) for mode in range(len(space.modes))]
+
     def guess(self, cut: Cut) -> float:
         """Return a rough pf of a cut set, from what the searches saw."""
         if cut not in self.proposals:
