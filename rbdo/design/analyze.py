@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rbdo import progress
-from rbdo.design.by_surrogate import analysed_by_surrogate, surrogate_for
+from rbdo.design.by_surrogate import analysed_by_surrogate, surrogate_for, with_unused_options
 from rbdo.errors import InputError, SolveError, unknown
 from rbdo.evaluation.black_box import BudgetSpent, calling_on
 from rbdo.evaluation.model import Model, Nominal
@@ -136,7 +136,8 @@ def run_analysis(
         means = model.inputs.means | dict(zip(model.inputs.designs, design))
         model.problem.validate({name: (mean, mean) for name, mean in means.items()})
     if learner := surrogate_for(model, method):
-        return analysed_by_surrogate(model, learner, design, seed, pool, sensitivity, run_analysis)
+        result = analysed_by_surrogate(model, learner, design, seed, pool, sensitivity, run_analysis)
+        return with_unused_options(result, method)
     with calling_on(*pool):  # a black box shares out its own calls, as its budget and cache stay in this process
         return _analysed(model, method, design, seed, check, sensitivity, Workers() if model.boxes else pool)
 

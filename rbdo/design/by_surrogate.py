@@ -30,12 +30,13 @@ from rbdo.reliability.diagnostics import (
     TARGET,
     Diagnostics,
     failed,
+    noted,
     skipped,
 )
 from rbdo.reliability.methods import Auto, Form, Method, Surrogate
 from rbdo.reliability.result_fields import design_at, findings_at, result_fields, spent_budget
 from rbdo.reliability.results import Analysis
-from rbdo.reliability.results.verdict import judged_again
+from rbdo.reliability.results.verdict import diagnostics_of, judged_again
 from rbdo.reliability.sampling.monte_carlo import Workers
 from rbdo.reliability.target_check import target_check, with_check
 from rbdo.surrogates.emulator import is_chained
@@ -58,9 +59,9 @@ def surrogate_for(model: Model, method: Method) -> Surrogate | None:
         scarce = any(isinstance(box, Program) or box.budget < SMALL_BUDGET for box in model.boxes)
         if not isinstance(method, Auto) or not scarce or is_chained(model):
             return None
-        if not method.tolerance:
-            raise InputError("tolerance is 0, which no surrogate can reach: give one such as 0.1, or leave it out")
-        return Surrogate() if method.leaves_tolerance_open else Surrogate(tolerance=method.tolerance)
+        if method.leaves_tolerance_open or not method.tolerance:
+            return Surrogate()
+        return Surrogate(tolerance=method.tolerance)
     if not model.boxes:
         raise InputError("the method surrogate needs a costly model: wrap that function in a BlackBox, or use auto")
     if is_chained(model):
@@ -68,6 +69,19 @@ def surrogate_for(model: Model, method: Method) -> Surrogate | None:
             "a surrogate cannot follow one costly model into another: join them in one BlackBox or Program"
         )
     return method
+
+
+def with_unused_options(result: R, method: Method) -> R:
+    """Return the `result` of a surrogate with a warning for each option of `auto` that it could not follow."""
+    notes = []
+    if isinstance(method, Auto) and not method.tolerance:
+        notes.append(f"No surrogate can reach a tolerance of 0, so its usual {Surrogate.tolerance:.0%} was used.")
+    if isinstance(method, Auto) and method.budget:
+        notes.append(
+            f"The method's budget of {method.budget:,} samples was not used, as auto took a surrogate. "
+            "The budget of the BlackBox or the Program is what limits its calls."
+        )
+    return judged_again(result, diagnostics_of(result) | noted(notes)) if notes else result
 
 
 def _on_true_recordings(work: Callable[Concatenate[Model, P], R]) -> Callable[Concatenate[Model, P], R]:

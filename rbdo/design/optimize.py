@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rbdo import progress
-from rbdo.design.by_surrogate import optimized_by_surrogate, surrogate_for
+from rbdo.design.by_surrogate import optimized_by_surrogate, surrogate_for, with_unused_options
 from rbdo.design.confidence import at_confidence
 from rbdo.design.optimality import INFEASIBLE, NOT_CONVERGED
 from rbdo.design.results import Optimum
@@ -161,9 +161,10 @@ class _Request(NamedTuple):
         if learner := surrogate_for(model, self.method):
             solver = SOLVERS["slsqp"] if self.solver is _WARM else self.solver  # it will start from many designs
             start = self._started(model).x.tolist()
-            return optimized_by_surrogate(
+            result = optimized_by_surrogate(
                 model, learner, solver, start, self.seed, self.pool, self.sensitivity, run_optimization
             )
+            return with_unused_options(result, self.method)
         with calling_on(*self.pool):
             if model.problem._confidence and reads_tests(model):
                 return at_confidence(model, self._of_variation, self.method, self.seed, self.check, self.sensitivity)

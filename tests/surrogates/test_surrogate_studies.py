@@ -187,3 +187,13 @@ def test_a_confidence_gives_the_exact_tolerance_factor():
     factor = stats.nct.ppf(0.9, 9, 3 * 10**0.5) / 10**0.5  # the one-sided tolerance factor
     assert result.design["area"] == approx((50e3 + factor * 6e3) / 300, rel=0.01)
     assert (result.verified, result.pf_range[0] < result.pf < result.pf_range[1]) == (None, True)
+
+
+@pytest.mark.parametrize("run", [rbdo.analyze, rbdo.optimize])
+def test_options_of_auto_that_a_surrogate_cannot_follow_are_named(run):
+    variables = {"d": Design(1, 6, start=3), "x": UNIT}
+    margins = {"g": BlackBox(lambda d, x: d - x, budget=60)}
+    problem = Problem(variables, minimize="d", limit_states=margins, pf=1e-2)
+    result = run(problem, rbdo.Auto(tolerance=0, budget=5000))
+    assert result.pf == approx(tail(result.design["d"]), rel=0.1)
+    assert says(result, "tolerance of 0") and says(result, "budget of 5,000 samples was not used")
