@@ -28,6 +28,7 @@ LAYERS = [
     "evaluation",
     "uncertainty",
     "derivatives",
+    "tables",
 ]
 
 

@@ -11,11 +11,11 @@ from typing import Any
 from rbdo.design.results import Optimum
 from rbdo.elements import read_only
 from rbdo.errors import InputError
-from rbdo.files.text import decode, read_bytes
 from rbdo.frozen import FrozenDict
 from rbdo.model.printed.calculation import calculation_of
 from rbdo.model.printed.page import Page
 from rbdo.reliability.results import Analysis, plain
+from rbdo.tables.text import decode, read_bytes
 from rbdo.version import __version__
 from rbdo.writing import PathLike, write_whole
 

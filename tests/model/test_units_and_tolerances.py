@@ -12,7 +12,8 @@ from pytest import approx
 import rbdo
 from rbdo import Design, InputError, Lognormal, Normal, Problem, Uniform
 from rbdo.components import Bolt
-from rbdo.units import _registry, converted
+from rbdo.units import converted
+from rbdo.units.conversion import _registry
 
 POUND_FORCE = 0.45359237 * 9.80665
 

@@ -8,10 +8,10 @@ from rbdo.evaluation.expressions import Tables, parse
 from rbdo.evaluation.formula import Formula
 from rbdo.files.problems.lenient_toml import keywords
 from rbdo.files.problems.spectra import Spectra
-from rbdo.files.text import folded
 from rbdo.model.statement import GOALS
 from rbdo.model.targets import TARGETS, LimitState
 from rbdo.naming import naming
+from rbdo.tables.text import folded
 
 
 class Formulas:

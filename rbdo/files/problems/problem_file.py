@@ -13,12 +13,12 @@ from rbdo.files.problems.lenient_toml import keywords, names, own_name, parse_to
 from rbdo.files.problems.programs import programs_from, with_programs
 from rbdo.files.problems.spectra import Spectra
 from rbdo.files.problems.variable_tables import Variables
-from rbdo.files.text import decode, folded, read_bytes
 from rbdo.model.problem import Problem
 from rbdo.model.statement import GOALS
 from rbdo.model.targets import TARGETS
 from rbdo.model.variables import opened, scatter_of
 from rbdo.naming import naming
+from rbdo.tables.text import decode, folded, read_bytes
 from rbdo.uncertainty.stated import MOST_VARIABLES
 from rbdo.writing import PathLike
 

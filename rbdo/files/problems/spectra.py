@@ -11,8 +11,8 @@ from rbdo.fatigue.cycles import damage_formula
 from rbdo.fatigue.damage import Loading
 from rbdo.files.problems.lenient_toml import keywords
 from rbdo.files.spectrum import Spectrum
-from rbdo.files.text import folded
 from rbdo.naming import naming
+from rbdo.tables.text import folded
 
 _OF_A_FILE = ("sheet", "decimal", "encoding")
 _FORMS = {

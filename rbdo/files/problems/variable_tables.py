@@ -8,9 +8,9 @@ from rbdo.errors import InputError, finite, unknown
 from rbdo.files.problems.catalogue_choice import Choice
 from rbdo.files.problems.lenient_toml import keywords, names
 from rbdo.files.tables.measurements import measured
-from rbdo.files.text import folded
 from rbdo.model.design_variable import OF_SCATTER, Design
 from rbdo.naming import naming
+from rbdo.tables.text import folded
 from rbdo.uncertainty.distributions import DISTRIBUTIONS, Discrete, Distribution, Triangular
 from rbdo.uncertainty.distributions.spread import SPREADS
 from rbdo.uncertainty.fitting import in_declared_unit

@@ -13,9 +13,9 @@ from rbdo.files.tables.numbers import as_numbers
 from rbdo.files.tables.records import QUANTITY, Records, has_number, is_remark, records_of
 from rbdo.files.tables.sheets import Line, is_numeric, read_sheets
 from rbdo.files.tables.summaries import is_mean, is_total
-from rbdo.files.text import folded
 from rbdo.naming import naming
 from rbdo.studies.cases import LABEL, Case
+from rbdo.tables.text import folded
 from rbdo.writing import PathLike
 
 _LABELS = re.compile(r"(load ?)?case( name| no\.?)?|name|label|id|no\.?|nr\.?|#|")

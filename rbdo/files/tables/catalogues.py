@@ -11,8 +11,8 @@ from rbdo.files.tables.numbers import as_numbers
 from rbdo.files.tables.records import QUANTITY, Records, is_remark, records_of
 from rbdo.files.tables.sheets import Line, is_numeric, read_sheets
 from rbdo.files.tables.summaries import is_total
-from rbdo.files.text import folded
 from rbdo.naming import naming
+from rbdo.tables.text import folded
 from rbdo.uncertainty.distributions import DISTRIBUTIONS, Distribution
 from rbdo.writing import PathLike
 

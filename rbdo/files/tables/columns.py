@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rbdo.errors import InputError, unknown
 from rbdo.files.tables.numbers import as_numbers
 from rbdo.files.tables.sheets import Line, Sheet, could_be_unit, is_numeric, name_and_unit
-from rbdo.files.text import folded
+from rbdo.tables.text import folded
 
 _FIRST_LINES = 1000  # no table has a longer title
 _SPLIT = re.compile(r"\d{1,2},\d{3}(\.\d+)?")

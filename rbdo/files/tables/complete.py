@@ -13,8 +13,8 @@ from rbdo.errors import InputError, unknown
 from rbdo.files.tables.columns import Column, find_column
 from rbdo.files.tables.sheets import Line, is_numeric, read_sheets
 from rbdo.files.tables.summaries import refuse_summary_labels
-from rbdo.files.text import folded
 from rbdo.naming import naming
+from rbdo.tables.text import folded
 from rbdo.writing import PathLike
 
 _CLOSING_LINES = 100  # a long table's summary stands at its end

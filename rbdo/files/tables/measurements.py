@@ -12,8 +12,8 @@ from rbdo.errors import InputError, finite, is_number, unknown, whole
 from rbdo.files.tables.columns import Column, find_column
 from rbdo.files.tables.sheets import Line, name_and_unit, read_sheets
 from rbdo.files.tables.summaries import refuse_summary_labels, unlabelled_summaries
-from rbdo.files.text import folded
 from rbdo.naming import naming
+from rbdo.tables.text import folded
 from rbdo.uncertainty.distributions import Distribution
 from rbdo.uncertainty.fitting import Measurements, fitted
 from rbdo.uncertainty.fitting.likelihood import from_censored_data

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from rbdo.errors import InputError
 from rbdo.files.tables.columns import require_headings
 from rbdo.files.tables.sheets import Line, Sheet, could_be_unit, is_numeric, name_and_unit
-from rbdo.files.text import folded
+from rbdo.tables.text import folded
 
 _REMARKS = re.compile(
     r"(remark|note|comment|description|source|reference)s?|bemerkung(en)?|kommentar|remarques?|备注|说明|примечани[ея]"

@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from rbdo.errors import InputError, unknown
-from rbdo.files.text import decode, folded, read_bytes
 from rbdo.naming import naming
+from rbdo.tables.text import decode, folded, read_bytes
 
 MOST_BYTES = 64 * 2**20
 MOST_CELLS = 5_000_000

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from rbdo.errors import InputError
 from rbdo.files.tables.sheets import Line
-from rbdo.files.text import folded
+from rbdo.tables.text import folded
 
 _LAST_ROWS = 12
 _LABEL = re.compile(

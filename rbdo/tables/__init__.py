@@ -1,0 +1,1 @@
+"""One reader of tables, whether they are text, a workbook or a DataFrame."""
