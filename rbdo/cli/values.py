@@ -8,6 +8,7 @@ from typing import Any
 from rbdo.errors import InputError
 from rbdo.files.tables.case_tables import typed
 from rbdo.studies.cases import require_few_enough
+from rbdo.uncertainty.stated import DIFFERENCES
 from rbdo.units import converted, has_unit, unit_in
 
 
@@ -43,7 +44,8 @@ def _range(name: str, text: str) -> list[Any]:
         unit = unit_in(ends[0])
         if not unit or not has_unit(ends[1]):
             raise InputError(f"--vary {name}={text}: give both ends as one plain number and its unit, or neither")
-        numbers = ":".join(str(converted(f"--vary {name}", end, unit)) for end in ends)
+        difference = name.rpartition(".")[2] in DIFFERENCES
+        numbers = ":".join(str(converted(f"--vary {name}", end, unit, difference=difference)) for end in ends)
         return [f"{value:.15g} {unit}" for value in _range(name, f"{numbers}:{last_part}")]
     try:
         first, last, count = map(float, text.split(":"))

@@ -23,6 +23,7 @@ from rbdo.model.targets import LimitState, System, whole_of
 from rbdo.model.variables import Design, Variable, as_inputs, flattened, opened
 from rbdo.naming import naming
 from rbdo.uncertainty.dependence import Pair
+from rbdo.units.doubts import collecting_doubts
 
 Function = Callable[..., Any] | Formula | str
 
@@ -95,6 +96,7 @@ class Problem(Portable, metaclass=RemembersItsCall):
     _built: Mapping[str, Any]  # the variables as it made them
     _declared: Mapping[str, str]  # and the units
     _changes: tuple[Changes, ...] = ()  # what has been changed since
+    _doubts: tuple[str, ...] = ()  # about the units in which its values were given
 
     def __init__(
         self,
@@ -149,11 +151,13 @@ class Problem(Portable, metaclass=RemembersItsCall):
         >>> Bolt().replace({"strength.std": 9}, beta=4).variables["strength"]
         Normal(mean=143.3, std=9.0)
         """
-        arguments, rest = split(self, {**(changes or {}), **more})
-        following = with_changed_fields(self._given | arguments, rest, self.units)
+        with collecting_doubts() as doubts:
+            arguments, rest = split(self, {**(changes or {}), **more})
+            following = with_changed_fields(self._given | arguments, rest, self.units)
         if not arguments and not following:
             return self._changed(rest)
         rebuilt = type(self)(**(self._call | arguments | following))
+        rebuilt._add_doubts([*self._doubts, *doubts])
         earlier = [still_standing(step, arguments, self._built, rebuilt._built) for step in self._changes]
         return rebuilt._changed(*earlier, rest)
 
@@ -256,14 +260,22 @@ class Problem(Portable, metaclass=RemembersItsCall):
 
     def _state(self, statement: dict[str, Any], *steps: Mapping[str, Any]) -> None:
         """Make each step's changes to the statement, check it and take it on."""
-        for changes in steps:
-            statement = changed_statement(statement, changes, self._arguments)
-        if any("units" in changes for changes in steps):
-            require_declared_units(self, statement["units"])
         inputs = vars(self).get("_inputs")
-        self._set(**attributes_from(statement, vars(self)))
+        with collecting_doubts() as doubts:
+            for changes in steps:
+                statement = changed_statement(statement, changes, self._arguments)
+            if any("units" in changes for changes in steps):
+                require_declared_units(self, statement["units"])
+            self._set(**attributes_from(statement, vars(self)))
+        self._add_doubts(doubts)
         if self._inputs is not inputs and type(self).validate is not Problem.validate:
             self.validate(self._inputs.ranges)
+
+    def _add_doubts(self, doubts: Sequence[str]) -> None:
+        """Keep warnings about units that have been converted, since the numbers no longer show them."""
+        if doubts or self._doubts:
+            self._set(_doubts=tuple(dict.fromkeys([*self._doubts, *doubts])))
+            self._set(notes=tuple(dict.fromkeys([*self.notes, *self._doubts])))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_inputs"}

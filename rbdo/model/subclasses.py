@@ -18,6 +18,7 @@ from rbdo.model.variables import as_variable
 from rbdo.uncertainty.distributions.scipy_variable import is_scipy_distribution
 from rbdo.uncertainty.stated import Stated, Unconverted, VariableArray
 from rbdo.units import converted, has_unit, same_unit
+from rbdo.units.doubts import collecting_doubts
 
 Changes = dict[str, Any]
 
@@ -34,7 +35,9 @@ class RemembersItsCall(type(Protocol)):  # type: ignore[misc]  # so that a subcl
         cls._arguments = _own_arguments(cls)
 
     def __call__(cls, /, *args: Any, **kwargs: Any) -> Any:
-        problem = super().__call__(*args, **kwargs)
+        with collecting_doubts() as doubts:
+            problem = super().__call__(*args, **kwargs)
+        problem._add_doubts(doubts)
         problem._set(_call=dict(zip(cls._arguments, args)) | kwargs)
         return problem
 

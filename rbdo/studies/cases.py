@@ -13,6 +13,7 @@ from rbdo.model.problem import Problem
 from rbdo.reliability.results.listing import unit_of
 from rbdo.uncertainty.stated import converted_fields
 from rbdo.units import has_unit
+from rbdo.units.doubts import collecting_doubts
 
 MOST_CASES = 1_000_000
 LABEL = "case"  # a column that only names its row
@@ -58,8 +59,10 @@ def _plain(problem: Problem, name: str, value: Any) -> Any:
     if has_unit(value):
         target, _, field = name.partition(".")
         if unit := unit_of(target, problem.units):
-            with contextlib.suppress(InputError):  # which its own row will tell
-                return converted_fields({field or "mean": value}, unit)[field or "mean"]
+            # A fault or a doubt is left for its own row to tell.
+            with contextlib.suppress(InputError), collecting_doubts() as doubts:
+                number = converted_fields({field or "mean": value}, unit)[field or "mean"]
+                return value if doubts else number
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 

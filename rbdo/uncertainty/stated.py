@@ -19,7 +19,7 @@ from rbdo.units import converted, has_unit
 Field: TypeAlias = Any  # a number, text such as "50 kN", a Pint quantity, or a list with one for each element
 MOST_VARIABLES = 5_000
 _LEVELS = ("mean", "lower", "upper", "start", "mode", "bounds", "choices", "values", "truncate")
-_DIFFERENCES = ("std", "tolerance", "step")
+DIFFERENCES = ("std", "tolerance", "step")
 _OF_TESTS = ("mean", "std", "cov", "tolerance", "cpk", "lower", "upper", "samples")
 LISTS = ("bounds", "choices", "values", "probabilities", "truncate")  # those that are lists in a single variable
 
@@ -38,14 +38,14 @@ def _with_units(fields: Mapping[str, Any]) -> bool:
 
 def dimensioned(fields: Mapping[str, Any]) -> list[str]:
     relative = is_percentage(fields.get("tolerance"))
-    return [each for each in fields if each in _LEVELS + _DIFFERENCES and not (relative and each == "tolerance")]
+    return [each for each in fields if each in _LEVELS + DIFFERENCES and not (relative and each == "tolerance")]
 
 
 def converted_fields(fields: Mapping[str, Any], unit: str | None, plain: str | None = None) -> dict[str, Any]:
     """Return a variable's fields in its declared `unit`. Plain numbers are in the unit `plain`, if given."""
     new = dict(fields)
     for field in dimensioned(fields):
-        new[field] = converted(field, fields[field], unit, difference=field in _DIFFERENCES, plain=plain)
+        new[field] = converted(field, fields[field], unit, difference=field in DIFFERENCES, plain=plain)
     for field, power in (("m3", 3), ("m4", 4)):
         for _ in range(power if field in fields else 0):
             new[field] = converted(field, new[field], unit, difference=True, plain=plain)

@@ -1,29 +1,34 @@
 """Values given with a unit, as text such as "50 kN" or as Pint quantities. Pint is imported only to convert one."""
 
+import contextlib
+import itertools
 import math
 import re
 from functools import cache, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from rbdo.errors import InputError, is_number
+from rbdo.units.doubts import TONS, report_doubt, two_meanings
+from rbdo.units.spellings import factor_and_unit, meanings, names_in
 
-_NUMBER = r"[-+−]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NUMBER = r"[-+−]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _STARTS_AS_NUMBER = re.compile(r"\s*[-+−]?\.?[0-9]")
-_NUMBER_AND_UNIT = re.compile(rf"((?>{_NUMBER}))\s*((?:1\s*/\s*)?(?:[^\W\d_]|[°%]).*)")
-_NAME = r"(?:[^\W\d]|[°%])++"
-# Pint evaluates what it is given, so it gets only names, each with a power of one digit.
-_UNIT = re.compile(rf"(?:1 ?/)?(?:[ */()]*+{_NAME}(?:\*\*-?[0-9](?:\.5)?)?)++\)*")
-_PLAIN_SIGNS = str.maketrans(
-    {"·": "*", "⋅": "*", "×": "*", "²": "2", "³": "3", "⁴": "4", "¹": "1", "⁻": "-", "℃": "°C", "℉": "°F"}
-)
-_LONGEST_UNIT = 100
+_NUMBER_AND_UNIT = re.compile(rf"""((?>{NUMBER}))\s*((?:1?\s*/\s*)?(?:[^\W\d_]|[°%‰℃℉˚√"”″'′]).*)""")
 _DIGITS = 14  # drops the rounding of Pint's factors, so that 0.5 in is 12.7 mm and equals a listed size
+
+
+class Conversion(NamedTuple):
+    """A number in one unit is `scale * number + zero` in the other."""
+
+    scale: float
+    zero: float = 0.0
+    doubt: str = ""  # another way in which one of the units could be meant
 
 
 def has_unit(value: Any) -> bool:
     """Tell whether `value`, or anything that it lists, is a Pint quantity or text that has more than a number."""
     if isinstance(value, str):
-        return bool(_STARTS_AS_NUMBER.match(value)) and not re.fullmatch(_NUMBER, value.strip())
+        return bool(_STARTS_AS_NUMBER.match(value)) and not re.fullmatch(NUMBER, value.strip())
     return any(map(has_unit, value)) if isinstance(value, (list, tuple, set)) else _is_quantity(value)
 
 
@@ -47,10 +52,8 @@ def converted(field: str, value: Any, unit: str | None, *, difference: bool = Fa
     if isinstance(value, (list, tuple, set)):
         return [converted(field, each, unit, difference=difference, plain=plain) for each in value]
     if _is_quantity(value):
-        magnitude = value.magnitude.tolist() if hasattr(value.magnitude, "tolist") else value.magnitude
-        stated = f"{value.units:C}"
-        if _parsed(stated) is None:  # a unit that only its own registry knows
-            return converted(field, value.to_root_units(), unit, difference=difference)
+        magnitude, stated = _in_known_unit(value, unit)
+        magnitude = magnitude.tolist() if hasattr(magnitude, "tolist") else magnitude
         return converted(field, magnitude, unit, difference=difference, plain=stated)
     if has_unit(value):
         parts = _NUMBER_AND_UNIT.fullmatch(value.strip())
@@ -62,58 +65,139 @@ def converted(field: str, value: Any, unit: str | None, *, difference: bool = Fa
     if not unit:
         raise InputError(f"{field} is in {plain}, but no unit is declared for it: declare one, or give a plain number")
     try:
-        scale, zero = conversion(plain, unit)
+        scale, zero, doubt = conversion(plain, unit)
     except InputError as error:
         raise InputError(f"{field} is in {plain}, where {unit} is declared: {error}") from None
-    return float(f"{value * scale + (0.0 if difference else zero):.{_DIGITS}g}")
+    if doubt:
+        report_doubt(f"A value in {plain} is converted to {unit}, but {doubt}.")
+    return rounded(value * scale + (0.0 if difference else zero))
+
+
+def rounded(value: float) -> float:
+    """Return a converted value without the rounding of its factor."""
+    return float(f"{value:.{_DIGITS}g}")
+
+
+def _in_known_unit(quantity: Any, declared: str | None) -> tuple[Any, str]:
+    """Return a quantity's magnitude and the name of its unit, as its own registry defines both that and `declared`."""
+    make, stated = type(quantity), f"{quantity.units:C}"
+    if declared and not _is_defined_alike(make, declared):
+        with contextlib.suppress(Exception):  # Pint raises errors of many kinds
+            return quantity.m_as(_for_pint(declared)), declared
+    in_roots = quantity.to_root_units()
+    roots = f"{in_roots.units:C}"
+    counts_turns = "hertz" in stated or stated == "1/minute"
+    if roots == "1/second" and not counts_turns:
+        return in_roots.magnitude, _meaning_of_per_second(declared or "")
+    if not _is_defined_alike(make, stated):
+        return in_roots.magnitude, roots
+    return quantity.magnitude, "short_ton" if stated == "ton" else stated  # in Pint that name is in no doubt
+
+
+def _meaning_of_per_second(declared: str) -> str:
+    """Return the unit for a quantity in bare 1/s. Pint gives √(k/m) so, and takes it for rad/s, but also for Hz."""
+    registry, units = _registry(), _parsed(declared)
+    if any(registry.get_root_units(unit, check_nonmult=False)[1] == registry.Unit("rad/s") for unit in units):
+        return "rad/s"
+    if units and "hertz" in str(units[0]):
+        report_doubt(
+            f"A quantity in 1/s is converted to {declared} as if it counted turns. Give it in Hz to confirm that, or "
+            "in rad/s if it is an angular frequency, such as √(k/m)."
+        )
+    return "1/s"
+
+
+def _is_defined_alike(make_quantity: Any, text: str) -> bool:
+    """Tell whether a unit means the same in another registry as in Pint's usual one, or is unknown in both."""
+
+    def definition(make: Any) -> str:
+        try:
+            in_roots = make(1.0, _for_pint(text)).to_root_units()
+        except Exception:
+            return ""
+        return f"{in_roots.magnitude:.9g} {in_roots.units:C}"
+
+    return definition(make_quantity) == definition(_registry().Quantity)
+
+
+def _for_pint(text: str) -> str:
+    return text if text.isidentifier() else meanings(text)[0]
 
 
 def is_unit(label: str) -> bool:
     """Tell whether a label is a unit of measure, as opposed to a word such as "coils" or "turns"."""
-    return label not in ("turn", "turns") and _parsed(label) is not None
+    return label not in ("turn", "turns") and bool(_parsed(factor_and_unit(label)[1]))
 
 
 def same_unit(first: str, second: str) -> bool:
     """Tell whether two labels mean one unit, as MPa and N/mm² do."""
+    found = conversion_if_any(first, second)
+    return found is not None and math.isclose(found.scale, 1) and not found.zero
+
+
+def conversion_if_any(source: str, target: str) -> Conversion | None:
     try:
-        scale, zero = conversion(first, second)
+        return conversion(source, target)
     except InputError:
-        return False
-    return math.isclose(scale, 1) and not zero
+        return None
 
 
 @lru_cache(maxsize=256)
-def conversion(source: str, target: str) -> tuple[float, float]:
-    """Return the scale and the zero point that carry a number in `source` to one in `target`."""
-    if source.strip() == target.strip():
-        return 1.0, 0.0
-    registry, units = _registry(), [_parsed(source), _parsed(target)]
-    for text, unit in zip((source, target), units):
-        if unit is None:
-            raise InputError(f"{text!r} is not a known unit; letter case matters, as in kN, MPa or N/mm2")
-    (scale, roots), (divisor, target_roots) = (registry.get_root_units(unit, check_nonmult=False) for unit in units)
-    frequencies = {registry.Unit("1/s"): 1.0, registry.Unit("rad/s"): math.tau}  # Pint takes 1 Hz for 1 rad/s
-    if roots in frequencies and target_roots in frequencies:
-        return scale / divisor * frequencies[target_roots] / frequencies[roots], 0.0
+def conversion(source: str, target: str) -> Conversion:
+    """Return what carries a number in `source` to one in `target`. Either may have a factor, as in 10^6 mm4."""
+    (factor, source), (divisor, target) = factor_and_unit(source), factor_and_unit(target)
+    if source == target or (not source and factor != 1):
+        return Conversion(factor / divisor)
+    for text in (source, target):
+        if not _parsed(text):
+            raise InputError(f"{text!r} is not a known unit; letter case matters, as in mN and MN{_advice(text)}")
+    for unit, target_unit in itertools.product(_parsed(source), _parsed(target)):
+        if found := _between(unit, target_unit):
+            doubt = found.doubt or two_meanings(source, target)
+            return Conversion(found.scale * factor / divisor, found.zero / divisor, doubt)
+    is_mass = _registry().get_root_units(_parsed(source)[0], check_nonmult=False)[1] == _registry().gram
+    force = "; a force is in N, kgf or lbf" if is_mass else ""
+    raise InputError(f"they measure different things{_advice(source) or force}")
+
+
+def _advice(text: str) -> str:
+    if any(name.lower() in ("ton", "tons", "tonf") for name in names_in(text)):
+        return f"; {TONS}, so write tonne or short_ton for a mass, and tf or short_ton_force for a force"
+    return ""
+
+
+def _between(unit: Any, target: Any) -> Conversion | None:
+    """Return the conversion between two of Pint's units, or None if they measure different things."""
+    registry = _registry()
+    scale, roots = registry.get_root_units(unit, check_nonmult=False)
+    divisor, target_roots = registry.get_root_units(target, check_nonmult=False)
+    if {roots, target_roots} == {registry.Unit("1/s"), registry.Unit("rad/s")}:
+        return _between_speeds(scale / divisor, unit, target, has_angle=roots != registry.Unit("1/s"))
     if roots != target_roots:
-        force = "; a force is in N, kgf or lbf" if roots == registry.gram and "meter" in str(target_roots) else ""
-        raise InputError(f"they measure different things{force}")
-    has_zero = roots == registry.kelvin and not any("delta" in str(unit) for unit in units)
-    return scale / divisor, registry.Quantity(0.0, units[0]).m_as(units[1]) if has_zero else 0.0
+        return None
+    has_zero = roots == registry.kelvin and not any("delta" in str(each) for each in (unit, target))
+    return Conversion(scale / divisor, registry.Quantity(0.0, unit).m_as(target) if has_zero else 0.0)
+
+
+def _between_speeds(scale: float, unit: Any, target: Any, has_angle: bool) -> Conversion:
+    """Convert between a frequency and an angle per time. Pint takes 1 Hz for 1 rad/s, but Hz and 1/min count turns."""
+    by_turns = scale / math.tau if has_angle else scale * math.tau
+    frequency, angular = (target, unit) if has_angle else (unit, target)
+    if frequency != _registry().Unit("1/s"):
+        return Conversion(by_turns)
+    if "radian" in str(angular) or "degree" in str(angular):
+        return Conversion(scale, doubt="1/s is taken for rad/s, as √(k/m) is: if it counts turns, write Hz")
+    return Conversion(by_turns, doubt="1/s is taken to count turns: write Hz, or rad/s if it is an angular frequency")
 
 
 @lru_cache(maxsize=256)
-def _parsed(text: str) -> Any:
-    """Return Pint's unit for `text` as engineers write it, or None."""
-    text = re.sub(r"\b([kM]?N)(mm|cm|m)\b", r"(\1*\2)", text.strip().translate(_PLAIN_SIGNS))
-    text = re.sub(r"(?<=[^\W\d_])[-.](?=[^\W\d_])", "*", text)
-    text = re.sub(r"(?<=[^\W\d_]) ?(?:\^|\*\*)? ?(-?[0-9])", r"**\1", text)
-    if len(text) > _LONGEST_UNIT or not _UNIT.fullmatch(text):
-        return None
-    try:
-        return _registry().parse_units(text)
-    except Exception:  # Pint's parser raises errors of many kinds
-        return None
+def _parsed(text: str) -> tuple[Any, ...]:
+    """Return Pint's units for each meaning of `text`, the likeliest first."""
+    units = []
+    for expression in meanings(text):
+        with contextlib.suppress(Exception):  # Pint's parser raises errors of many kinds
+            units.append(_registry().parse_units(expression))
+    return tuple(units)
 
 
 @cache

@@ -49,9 +49,9 @@ def test_text_is_converted(text, unit, value):
     [
         *((each, "one plain number") for each in ("1,5 kN", "1,500 N", "1 1/4 kN", "1/4 kN", "1.5.2 N")),
         ("2400 kg", "kg, where N is declared.*lbf"),
-        ("5 lb", "lb, where N"),
+        ("5 tons", "by country.*tf or short_ton_force"),
         ("5 widgets", "not a known unit"),
-        ("5 KN", "letter case"),
+        ("5 mn", "letter case"),
         ("5 N**9**9**9", "not a known unit"),
         ("5 N*1000", "not a known unit"),
         ("1e999 kN", "finite"),

@@ -20,6 +20,7 @@ from rbdo.model.variables import opened, scatter_of
 from rbdo.naming import naming
 from rbdo.tables.text import decode, folded, read_bytes
 from rbdo.uncertainty.stated import MOST_VARIABLES
+from rbdo.units.doubts import collecting_doubts
 from rbdo.writing import PathLike
 
 FORMAT = 1
@@ -61,9 +62,13 @@ def load(path: PathLike, *, encoding: str | None = None, allow_programs: bool = 
         in_doubt = text.guessed and not without_comments(text.content).isascii()
         notes = [f"{file.name} {text.doubt}."] if in_doubt else []
         try:
-            return _problem(keywords(parse_toml(text.content), KEYS, _SPELLINGS), file.parent, notes, allow_programs)
+            document = keywords(parse_toml(text.content), KEYS, _SPELLINGS)
+            with collecting_doubts() as doubts:
+                problem = _problem(document, file.parent, notes, allow_programs)
         except InputError as error:
             raise InputError("\n".join([str(error), *notes])) from None
+    problem._add_doubts(doubts)
+    return problem
 
 
 def component_named(name: Any) -> type[Problem]:

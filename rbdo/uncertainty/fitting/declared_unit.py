@@ -27,7 +27,7 @@ def in_declared_unit(variable: Distribution, declared: str | None, stated: str |
         noted = copy.copy(variable)
         noted._set(notes=tuple(dict.fromkeys((*variable.notes, note))))
         return noted
-    scale, zero = conversion(source, declared)
+    scale, zero, _ = conversion(source, declared)
     tests = origin.tests.mapped(lambda ends: scale * ends + zero)
     new = replace(origin, tests=tests, unit=declared, as_read=origin.as_read or origin.tests)
     uncut = new.refitted(uncut, origin.dist)
