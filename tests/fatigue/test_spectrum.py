@@ -6,6 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+import rainflow
 from helpers import saved, tail
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,6 +14,7 @@ from pytest import approx
 
 import rbdo
 from rbdo import InputError, Lognormal, Normal, Spectrum
+from rbdo.fatigue import counting
 
 ASTM = [-2, 1, -3, 5, -1, 3, -4, 4, -2]
 BLOCKS = Spectrum(amplitudes=[150, 50], counts=[1e3, 1e6], means=[125, -200])
@@ -241,3 +243,18 @@ def test_a_history_whose_first_value_is_missing_is_refused(tmp_path):
     (file := tmp_path / "force.csv").write_text("time,force\n0,\n1,2\n2,-3\n3,5\n")
     with pytest.raises(rbdo.InputError, match="line 2.*gap"):
         Spectrum.from_history(file, "force")
+
+
+@pytest.mark.parametrize("levels", [3, 10, 10**6])
+@pytest.mark.parametrize("length", [7, 40, 3000])
+def test_taking_out_inner_cycles_first_changes_no_count(monkeypatch, levels, length):
+    """Few levels give many equal ranges. The package's own walk through the whole history is the reference."""
+    monkeypatch.setattr(counting, "_BLOCK", 17)
+    for seed in range(10):
+        history = np.random.default_rng(seed).integers(0, levels, length).astype(float)
+        history[:2] = 0, 1
+        wanted = Counter()
+        for size, mean, count, _, _ in rainflow.extract_cycles(history):
+            wanted[size / 2, mean] += count
+        spectrum = Spectrum.from_history(history, residue="half")
+        assert dict(zip(zip(spectrum.amplitudes, spectrum.means), spectrum.counts)) == wanted
