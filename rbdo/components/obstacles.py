@@ -27,7 +27,7 @@ def in_the_way(part: Problem) -> str | None:
     """Return sentences on the limits to relax, or None where a grid cannot tell."""
     model = Model(part)
     sizes = [span.choices or _spread(span.lower, span.upper) for span in model.inputs.designs.values()]
-    if model.opaque or model.equalities or part.system or math.prod(map(len, sizes)) > _MOST_DESIGNS:
+    if not sizes or model.opaque or model.equalities or part.system or math.prod(map(len, sizes)) > _MOST_DESIGNS:
         return None
     designs = np.array([each.ravel() for each in np.meshgrid(*sizes)])
     constraints = Replay(list(model.constraints.values()), model.design_symbols).on_arrays(model.inputs.values)
