@@ -130,6 +130,16 @@ def truncated(shaft, draw):
 
 
 @feature()
+def unequal_limits(shaft, draw):
+    """The modulus is given by a nominal value and two limits, whose middle is its mean."""
+    for properties in shaft.materials.values():
+        modulus = properties["modulus"]
+        mean, half_width = modulus.fields["mean"], 3 * modulus.fields.pop("std")
+        above = round(draw.uniform(0.1, 1.9) * half_width)
+        modulus.fields |= {"mean": mean + half_width - above, "tolerance": f"+{above}/{above - 2 * half_width:.6f}"}
+
+
+@feature()
 def triangular(shaft, draw):
     mode = shaft.variables.pop("arm")
     lower, upper = 0.8 * mode, draw.uniform(1.1, 1.6) * mode

@@ -177,7 +177,7 @@ def started_on_a_choice(size: Any, usual: float) -> Any:
     if size._given.get("start", carried) != carried:
         return size
     nearest = min(size.choices, key=lambda choice: abs(choice - usual))
-    return size if nearest == size.start else size.replace(start=nearest)
+    return size if nearest == size.start else size.replace(start=size.nominal_size(nearest))
 
 
 def require_below(ranges: Ranges, smaller: str, larger: str, otherwise: str) -> None:

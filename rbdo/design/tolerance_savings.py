@@ -13,11 +13,12 @@ from rbdo.design.optimality import INFEASIBLE, NOT_CONVERGED
 from rbdo.design.results import Optimum
 from rbdo.evaluation.model import Model
 from rbdo.frozen import FrozenDict
-from rbdo.model.variables import scatter_of
 from rbdo.reliability.diagnostics import noted
 from rbdo.reliability.methods import Form, Method, MomentMethod
 from rbdo.reliability.policy import policy_of
 from rbdo.reliability.results.verdict import diagnostics_of, judged_again
+from rbdo.uncertainty.limits import limits_in
+from rbdo.uncertainty.provenance import uncut_of
 
 _MOST_TRIED = 8  # tolerances, those that move pf most: each costs a solve
 _ALIKE = 0.1  # FORM's optimum must be this near the real one, in objective, for its differences to stand for it
@@ -59,5 +60,9 @@ def _objective(result: Optimum) -> float:
 
 
 def _half(problem: Any, name: str) -> float | str:
-    given = scatter_of(problem._singles[name])._given["tolerance"]  # type: ignore[union-attr]
+    """Return a variable's tolerance with its band half as wide, about the same middle."""
+    given = uncut_of(problem._singles[name])._given["tolerance"]
+    if limits := limits_in(given):
+        quarter = (limits.upper - limits.lower) / 4
+        return str(limits._replace(upper=limits.upper - quarter, lower=limits.lower + quarter))
     return f"{float(given[:-1]) / 2}%" if isinstance(given, str) else given / 2

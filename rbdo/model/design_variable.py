@@ -6,7 +6,7 @@ from typing import Any
 
 from rbdo.errors import InputError, finite, positive, unknown
 from rbdo.uncertainty.distributions import Distribution, family
-from rbdo.uncertainty.distributions.spread import SPREADS, displaced_by
+from rbdo.uncertainty.distributions.spread import SPREADS, Spread, displaced_by, spread_from
 from rbdo.uncertainty.stated import Field, Stated, is_percentage
 
 MOST_CHOICES = 1_000_000
@@ -21,6 +21,9 @@ class Design(Stated):
     distribution named by `dist`. `step` allows only lower, lower + step, ...; `choices` allows only the listed values
     and needs no bounds. `size`, or a list for any field, makes an array of sizes.
 
+    With unequal limits, as in `tolerance="+0.06/-0"`, the sizes given here are nominal ones. The attributes, and a
+    result's `design`, are then the means, in the middle of the band; its `drawing` has the nominal size.
+
     >>> Design(5, 40, cov=0.005).start
     22.5
     >>> Design(5, 7, step=0.5).choices
@@ -34,6 +37,7 @@ class Design(Stated):
     start: float
     choices: tuple[float, ...] | None
     scatter: Distribution | None  # about the start
+    _limits: Spread | None = None  # where they are unequal
 
     def __init__(
         self,
@@ -74,6 +78,15 @@ class Design(Stated):
             raise InputError(f"start {start:g} is outside the bounds [{low:g}, {high:g}]: move it, or widen them")
         self._set(lower=low, upper=high, start=float(start), choices=allowed)
         self._set(scatter=self._scatter())
+        if self.scatter and self.scatter._spread.offset:
+            mean_about = self.scatter._spread.mean_about
+            self._set(lower=mean_about(low), upper=mean_about(high), start=mean_about(self.start))
+            self._set(choices=allowed and tuple(map(mean_about, allowed)), scatter=self.scatter.movable())
+            self._set(_limits=spread_from(None, None, tolerance, None, 1.0))
+
+    def nominal_size(self, mean: float) -> float:
+        """Return the size that a drawing states for this mean, which differs where the limits are unequal."""
+        return self._limits.size_for(mean) if self._limits else mean
 
     @property
     def std(self) -> float | None:
@@ -89,7 +102,8 @@ class Design(Stated):
         """Return the variable as a problem file states it."""
         kinds: dict[type, Any] = {str: str, tuple: list}
         rest = {k: kinds.get(type(v), float)(v) for k, v in self._given.items() if k not in ("lower", "upper", "start")}
-        return {"bounds": [self.lower, self.upper], "start": self.start, **rest}
+        lower, upper, start = map(self.nominal_size, (self.lower, self.upper, self.start))
+        return {"bounds": [lower, upper], "start": start, **rest}
 
     def _replaced(self, fields: dict[str, Any]) -> "Design":
         if "bounds" in fields:
@@ -106,7 +120,8 @@ class Design(Stated):
         given = {field: value for field, value in self._given.items() if field not in displaced} | fields
         if "start" in given and "start" not in fields:  # new bounds take the start with them if they must
             unstarted = Design(**(given | {"start": None}))
-            given["start"] = min(max(self.start, unstarted.lower), unstarted.upper)
+            lower, upper = map(unstarted.nominal_size, (unstarted.lower, unstarted.upper))
+            given["start"] = min(max(self.nominal_size(self.start), lower), upper)
         return Design(**given)
 
     def _scatter(self) -> Distribution | None:

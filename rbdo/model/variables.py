@@ -12,6 +12,8 @@ from rbdo.uncertainty.dependence import Pair
 from rbdo.uncertainty.distributions import Distribution
 from rbdo.uncertainty.distributions.scipy_variable import from_scipy, is_scipy_distribution
 from rbdo.uncertainty.fitting import in_declared_unit
+from rbdo.uncertainty.limits import Limits, limits_in
+from rbdo.uncertainty.provenance import uncut_of
 from rbdo.uncertainty.stated import Unconverted, VariableArray, is_list, require_size
 from rbdo.units import converted, has_unit
 
@@ -86,6 +88,37 @@ def nominal(variable: Variable) -> float:
     if isinstance(variable, Design):
         return variable.start
     return variable.mean if isinstance(variable, Distribution) else variable
+
+
+def nominal_size(variable: Variable, mean: float) -> float:
+    """Return the size that a drawing states where a variable has this mean: another, if its limits are unequal."""
+    if isinstance(variable, Design):
+        return variable.nominal_size(mean)
+    return variable._spread.size_for(mean) if isinstance(variable, Distribution) else mean
+
+
+def unequal_limits(variable: Variable) -> Limits | None:
+    """Return a variable's limits about its nominal size, if they are unequal."""
+    limits = limits_in(getattr(uncut_of(variable), "_given", {}).get("tolerance"))
+    return limits if limits and limits.upper != -limits.lower else None
+
+
+def with_nominal_sizes(
+    drawing: Mapping[str, Any] | None, singles: Mapping[str, Variable], design: Mapping[str, float]
+) -> Mapping[str, Any] | None:
+    """Return the drawing with the nominal size and both limits of each size whose limits are unequal."""
+    new = dict(drawing or {})
+    for name, variable in singles.items():
+        if (name in design or name in new) and (limits := unequal_limits(variable)):
+            size = nominal_size(uncut_of(variable), design.get(name, nominal(uncut_of(variable))))
+            scale = abs(size) / 100 if limits.unit == "%" else 1.0
+            new.pop(f"{name}_tolerance", None)
+            new |= {
+                name: size,
+                f"{name}_upper_deviation": scale * limits.upper,
+                f"{name}_lower_deviation": scale * limits.lower,
+            }
+    return new or drawing
 
 
 def scatter_of(variable: Variable) -> Distribution | None:

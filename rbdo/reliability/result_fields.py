@@ -13,6 +13,7 @@ from rbdo.evaluation.black_box import BudgetSpent
 from rbdo.evaluation.model import Model, Nominal
 from rbdo.frozen import FrozenDict
 from rbdo.model.problem import Problem
+from rbdo.model.variables import with_nominal_sizes
 from rbdo.reliability.caveats import caveats
 from rbdo.reliability.confidence.result_fields import WhatTestsAllow, require_tests, what_tests_allow
 from rbdo.reliability.costly_records import Crashes, crashes_in
@@ -130,6 +131,7 @@ def result_fields(model: Model, method: Method, findings: Findings, seed: int) -
     drawing = None
     if _is_complete(model, nominal) and all(map(math.isfinite, nominal.quantities.values())):
         drawing = problem.drawing_at(_values_at(model, design, nominal))
+    drawing = with_nominal_sizes(drawing, problem._singles, sizes)
     correlations = (
         len(names) <= _MOST_CORRELATED
         and outcome.correlation

@@ -7,7 +7,7 @@ from rbdo.errors import InputError, unknown
 from rbdo.evaluation.public_call import sharing_recordings
 from rbdo.model.problem import Problem
 from rbdo.model.targets import whole_of
-from rbdo.model.variables import scatter_of
+from rbdo.model.variables import nominal_size, scatter_of
 from rbdo.reliability.methods import Method
 from rbdo.reliability.result_fields import design_at, prepared, starting_at
 from rbdo.reliability.results import Analysis
@@ -49,7 +49,8 @@ def load_curve(
     for name in names:
         if name not in scatters and name not in random:
             raise unknown("random variable", name, random)
-    problem = problem.replace(dict(zip(model.inputs.designs, design_at(model, at))))
+    means = dict(zip(model.inputs.designs, design_at(model, at)))
+    problem = problem.replace({name: nominal_size(problem._singles[name], mean) for name, mean in means.items()})
     fields = [f"{name}.repeats" for name in names]
     cases = [dict.fromkeys(fields, count) for count in repeats]
     table = sweep(problem, cases, method, analyze=True, sensitivity=sensitivity, **options)

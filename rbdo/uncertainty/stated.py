@@ -10,9 +10,10 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from rbdo.errors import InputError, whole
+from rbdo.errors import InputError, is_number, whole
 from rbdo.frozen import Frozen
 from rbdo.naming import naming
+from rbdo.uncertainty.limits import limits_in
 from rbdo.uncertainty.provenance import name_statements, new_token, share_one_statement, tokens_of
 from rbdo.units import converted, has_unit
 
@@ -33,7 +34,22 @@ def is_percentage(value: Any) -> bool:
 
 
 def _with_units(fields: Mapping[str, Any]) -> bool:
-    return any(has_unit(fields[field]) for field in dimensioned(fields))
+    return any(_has_unit(field, fields[field]) for field in dimensioned(fields))
+
+
+def _has_unit(field: str, value: Any) -> bool:
+    if field == "tolerance" and isinstance(value, (list, tuple)):
+        return any(_has_unit(field, each) for each in value if not is_percentage(each))
+    limits = limits_in(value) if field == "tolerance" else None
+    return bool(limits.unit) if limits else has_unit(value)
+
+
+def _converted_tolerance(value: Any, unit: str | None, plain: str | None) -> Any:
+    if isinstance(value, (list, tuple)):
+        return [each if is_percentage(each) else _converted_tolerance(each, unit, plain) for each in value]
+    if limits := limits_in(value):
+        return str(limits.in_unit(unit, plain)) if limits.unit or plain else value
+    return converted("tolerance", value, unit, difference=True, plain=plain)
 
 
 def dimensioned(fields: Mapping[str, Any]) -> list[str]:
@@ -45,7 +61,10 @@ def converted_fields(fields: Mapping[str, Any], unit: str | None, plain: str | N
     """Return a variable's fields in its declared `unit`. Plain numbers are in the unit `plain`, if given."""
     new = dict(fields)
     for field in dimensioned(fields):
-        new[field] = converted(field, fields[field], unit, difference=field in DIFFERENCES, plain=plain)
+        if field == "tolerance":
+            new[field] = _converted_tolerance(fields[field], unit, plain)
+        else:
+            new[field] = converted(field, fields[field], unit, difference=field in DIFFERENCES, plain=plain)
     for field, power in (("m3", 3), ("m4", 4)):
         for _ in range(power if field in fields else 0):
             new[field] = converted(field, new[field], unit, difference=True, plain=plain)
@@ -96,7 +115,7 @@ class Stated(Frozen):
         size = fields.pop("size", None)
         if (each := _by_element(fields, size)) is None:
             return super().__new__(cls)
-        return _array([_made(cls, index, one) for index, one in enumerate(each)], fields, [])
+        return _array([_made(cls, index, one) for index, one in enumerate(each)], fields, [], size is not None)
 
     def replace(self, **fields: Any) -> Self:
         """Return a copy with other values for some fields.
@@ -112,7 +131,7 @@ class Stated(Frozen):
         size = fields.pop("size", None)
         if (each := _by_element(fields, size)) is None:
             return self._replaced(fields)
-        return _array(list(map(self._replaced, each)), fields, [self])  # type: ignore[return-value]
+        return _array(list(map(self._replaced, each)), fields, [self], size is not None)  # type: ignore[return-value]
 
     def _replaced(self, fields: dict[str, Any]) -> Any:
         raise NotImplementedError
@@ -135,11 +154,22 @@ def _made(make: Callable[..., Any], index: int, fields: dict[str, Any]) -> Any:
         return made
 
 
-def _array(elements: list[Any], fields: Mapping[str, Any], old: Iterable[Any]) -> "VariableArray":
+def _array(elements: list[Any], fields: Mapping[str, Any], old: Iterable[Any], is_sized: bool) -> "VariableArray":
     """Return the array of `elements`, just made from `old` ones. One set of figures for all is one set of tests."""
     if not any(is_list(fields.get(field)) for field in _OF_TESTS):
         share_one_statement(elements, tokens_of(old))
-    return VariableArray(elements)
+    array = VariableArray(elements)
+    lists = [field for field, value in fields.items() if is_list(value) and field not in LISTS]
+    if lists == ["tolerance"] and len(elements) == 2 and not is_sized:
+        first, second = fields["tolerance"]
+        if is_number(first) and is_number(second):
+            note = (
+                f"tolerance = ({first:g}, {second:g}) makes an array of two variables, each with its own ± tolerance. "
+                f'For the limits of one size, write tolerance="{second:+g}/-{abs(first):g}", with the signs '
+                "of the drawing; for the array, add size=2."
+            )
+            array._set(_doubt=note)
+    return array
 
 
 class VariableArray(Frozen):
@@ -152,6 +182,7 @@ class VariableArray(Frozen):
     """
 
     elements: tuple[Any, ...]
+    _doubt = ""  # about whether an array was meant
 
     def __init__(self, elements: Iterable[Any]) -> None:
         self._set(elements=tuple(elements))
@@ -181,7 +212,7 @@ class VariableArray(Frozen):
                 raise InputError(f"element {index} is {element!r}, which has no {next(iter(fields))}: set it anew")
         each = zip(self.elements, _by_element(fields, self.size) or ())
         made = [_made(getattr(element, method), index, one) for index, (element, one) in enumerate(each)]
-        return _array(made, fields, self.elements)
+        return _array(made, fields, self.elements, True)
 
     def to_dict(self) -> Any:
         """Return the elements' fields, as lists where they differ; or a list of elements that are of several kinds."""

@@ -11,6 +11,7 @@ from rbdo.components.component import Component
 from rbdo.errors import InputError
 from rbdo.evaluation.model import Model
 from rbdo.model.problem import Problem
+from rbdo.model.variables import with_nominal_sizes
 from rbdo.present.plot.style import axes, label, legend, problem_and_design
 from rbdo.reliability.result_fields import design_at
 from rbdo.reliability.results import Analysis
@@ -38,7 +39,8 @@ def spring_sketch(subject: Analysis | Problem, *, ax: Axes | None = None) -> Axe
     1.0
     """
     spring, at = _part(subject, CompressionSpring)
-    drawing = spring.drawing_at(at)
+    sizes = {name: at[name] for name in spring.design_variables}
+    drawing = with_nominal_sizes(spring.drawing_at(at), spring._singles, sizes) or {}
     wire, radius, length = at["wire_diameter"], at["coil_diameter"] / 2, at["free_length"]
     if not 0 < at["total_coils"] <= _MOST_COILS_DRAWN:
         raise InputError(f"a spring of {at['total_coils']:.4g} coils cannot be drawn: give a design that can be made")
@@ -64,6 +66,9 @@ def spring_sketch(subject: Analysis | Problem, *, ax: Axes | None = None) -> Axe
     ax.plot([-gap / 2, length + gap / 2], [0, 0], linestyle="-.", zorder=4, **_THIN)
 
     def size(name: str) -> str:
+        if f"{name}_upper_deviation" in drawing:
+            upper, lower = (drawing[f"{name}_{side}_deviation"] for side in ("upper", "lower"))
+            return f"{drawing[name]:.4g} {upper:+.2g}/{lower:+.2g}"
         tolerance = drawing.get(f"{name}_tolerance")
         return f"{at[name]:.4g}" + (f" ± {tolerance:.2g}" if tolerance else "")
 

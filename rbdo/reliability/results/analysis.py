@@ -46,7 +46,7 @@ class Analysis(Shown):
         pf_range, from_tests: where variables come from tests, the 5% and 95% points of pf that those allow, and more.
         more_tests: in an optimum at a confidence, by variable: the objective if twice as many tests said the same.
         sensitivity: a `Sensitivity`, where it was asked for.
-        drawing: what the maker of a built-in part needs, by name.
+        drawing: what the maker of a built-in part needs, by name; and the nominal size of any with unequal limits.
         surrogate, crashes: for a costly model, what its stand-in rests on, and the calls that gave no result.
         evaluations, check_evaluations: all limit-state evaluations, and the part of them that the check took.
         warnings: sentences that limit how far the result can be trusted.
@@ -209,4 +209,5 @@ class Analysis(Shown):
 
 
 def _with_tolerances(units: Mapping[str, str]) -> dict[str, str]:
-    return {f"{name}_tolerance": unit for name, unit in units.items()} | dict(units)
+    endings = ("tolerance", "upper_deviation", "lower_deviation")
+    return {f"{name}_{ending}": unit for name, unit in units.items() for ending in endings} | dict(units)

@@ -66,21 +66,23 @@ class Distribution(Stated):
             mean, std: its own mean and standard deviation: numbers, or text with a unit such as "50 kN".
             cov: the ratio of the standard deviation to the mean.
             tolerance, cpk: ± so much, or such as "2%" of the mean; std is then tolerance / (3 cpk), with cpk 1.
+                Unequal limits, as in "+0.06/-0", lie about the given size, and the mean is then their middle.
             repeats: make it the largest of so many independent loads. `mean` and `std` remain those of one.
             samples: the number of tests that the mean and deviation come from.
             size: make an array of so many independent variables. A list for any field does that too.
         """
-        mean = finite("mean", mean)
+        nominal = finite("mean", mean)
+        spread = spread_from(std, cov, tolerance, cpk, self._deviations_in_tolerance)
+        mean = spread.mean_about(nominal)
         if self.shaped_by_cov and mean <= 0:
             raise InputError(f"mean is {mean:g}, but a {self.name} variable needs a mean above 0")
         if not 1 <= finite("repeats", repeats) <= MOST_REPEATS:
             raise InputError(f"repeats is {repeats:g}, but the number of loads must be from 1 to 1e9")
-        spread = spread_from(std, cov, tolerance, cpk, self._deviations_in_tolerance)
         self._set(mean=mean, std=spread.deviation(mean), repeats=float(repeats), _spread=spread)
         if self.shaped_by_cov and self.std > _WIDEST * mean:
             raise InputError(f"std is over {_WIDEST} times the mean, too wide for a {self.name} variable: check both")
         self._set(samples=None if samples is None else whole("samples", samples, _FEWEST_SAMPLES))
-        self._set(_given={"mean": mean, **spread.given})
+        self._set(_given={"mean": nominal, **spread.given})
         if repeats != 1:
             self._given["repeats"] = self.repeats
         if self.samples:
@@ -94,7 +96,7 @@ class Distribution(Stated):
 
     @property
     def tolerance(self) -> float | None:
-        """The tolerance each way, in the variable's unit, where its scatter was given as one."""
+        """The tolerance each way from the mean, in the variable's unit, where its scatter was given as one."""
         if "tolerance" not in self._given:
             return None
         return float(f"{self.std * self._deviations_in_tolerance * self._given.get('cpk', 1.0):.14g}")
@@ -135,7 +137,12 @@ class Distribution(Stated):
 
     def movable(self) -> "Distribution":
         """Return the same variable, in a form whose fields `mean` and `std` are its true ones."""
-        return self
+        if not self._spread.offset:
+            return self
+        half_width = (
+            f"{100 * (self.tolerance or 0.0) / abs(self.mean):.14g}%" if self._spread.relative else self.tolerance
+        )
+        return self._replaced({"mean": self.mean, "tolerance": half_width})
 
     def to_dict(self) -> dict[str, Any]:
         """Return the variable as a problem file states it."""
@@ -164,7 +171,10 @@ class Distribution(Stated):
     def _kept(self, fields: dict[str, Any]) -> dict[str, Any]:
         """Return the given fields that still hold beside new `fields`."""
         displaced = displaced_by(fields)
-        return {field: value for field, value in self._given.items() if field not in displaced}
+        kept = {field: value for field, value in self._given.items() if field not in displaced}
+        if self._spread.offset and fields.keys() & {"std", "cov"}:  # the limits go, and the mean stays between them
+            kept["mean"] = self.mean
+        return kept
 
     def _as_other(self, name: Any) -> "Distribution":
         shape: dict[str, Any] = {"skewness": self.skewness, "kurtosis": self.kurtosis} if name == "moments" else {}

@@ -4,7 +4,9 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from rbdo.errors import InputError, finite, positive
+from rbdo.uncertainty.limits import Limits, limits_in
 from rbdo.uncertainty.stated import is_percentage
+from rbdo.units.conversion import rounded
 
 SPREADS = ("std", "cov", "tolerance")
 DEVIATIONS_IN_TOLERANCE = 3.0  # of a process whose cpk is 1
@@ -16,6 +18,19 @@ class Spread(NamedTuple):
     given: dict[str, Any]
     size: float
     relative: bool
+    offset: float = 0.0  # of the middle of unequal limits from the given size; a share of it, if `relative`
+
+    def mean_about(self, size: float) -> float:
+        """Return the mean of a variable whose tolerance is given about `size`."""
+        if not self.offset:
+            return size
+        return rounded(size * (1 + self.offset) if self.relative else size + self.offset)
+
+    def size_for(self, mean: float) -> float:
+        """Return the nominal size that has this mean."""
+        if not self.offset:
+            return mean
+        return rounded(mean / (1 + self.offset) if self.relative else mean - self.offset)
 
     def deviation(self, mean: float) -> float:
         field, given = next(iter(self.given.items()))
@@ -37,13 +52,33 @@ def spread_from(std: Any, cov: Any, tolerance: Any, cpk: Any, deviations: float)
         raise InputError(f"give either std, the standard deviation, or cov, its ratio to the mean, or tolerance{found}")
     ((field, given),) = stated.items()
     percentage = field == "tolerance" and is_percentage(given)
-    size = _fraction(given) if percentage else finite(field, given)
+    limits = limits_in(given) if field == "tolerance" else None
+    offset = 0.0
+    if limits:
+        size, offset = _half_width_and_middle(limits, given)
+    else:
+        size = _fraction(given) if percentage else finite(field, given)
     if size < 0:
-        raise InputError(f"{field} is {given if percentage else f'{size:g}'}, but scatter cannot be negative")
-    fields = {field: given.strip() if percentage else size} | ({} if cpk is None else {"cpk": positive("cpk", cpk)})
+        unequal = '; unequal limits are written as "+0.06/-0.02"' * (field == "tolerance")
+        raise InputError(f"{field} is {given if percentage else f'{size:g}'}, but scatter cannot be negative{unequal}")
+    fields = {field: given.strip() if percentage or limits else size}
+    if cpk is not None:
+        fields["cpk"] = positive("cpk", cpk)
     if field == "tolerance":
         size /= deviations * fields.get("cpk", 1.0)
-    return Spread(fields, size, percentage or field == "cov")
+    return Spread(fields, size, percentage or field == "cov", offset)
+
+
+def _half_width_and_middle(limits: Limits, given: str) -> tuple[float, float]:
+    """Return those of a band between two limits. For per cents they are shares: of the mean, and of the given size."""
+    half_width, middle = (limits.upper - limits.lower) / 2, (limits.upper + limits.lower) / 2
+    if not half_width and middle:
+        raise InputError(f"tolerance is {given!r}, whose limits are the same: is a minus sign missing?")
+    if limits.unit != "%":
+        return finite("tolerance", half_width), middle
+    if limits.lower <= -100:
+        raise InputError(f"tolerance is {given!r}, but a size cannot fall by 100% or more")
+    return half_width / (100 + middle), middle / 100
 
 
 def _fraction(percentage: str) -> float:
