@@ -25,6 +25,10 @@ _LARGEST_SIMULATED = 50  # values in a sample; from here the errors only shrink,
 _NEGLIGIBLE = 12.0  # a fall in the logarithm of the likelihood
 _COARSE, _FINE = 20, 56  # nodes each way, to find where the likelihood lies and to draw from it
 _MOST_ZOOMS = 30
+# Pass-or-fail results never rule out an endless scatter, so a power of the scale makes that rare. A staircase also
+# understates its scatter, so each result counts for less than one. The two are set by `benchmarks/pass_or_fail.py`.
+_POWER_OF_PASS_OR_FAIL = 0.5
+_WEIGHT_OF_PASS_OR_FAIL = 0.6
 _MOST_DISTINCT, _ROUNDING = 200, 0.02  # more values are rounded to this share of a deviation, and counted together
 
 
@@ -82,7 +86,10 @@ def by_likelihood(shape: Shape, tests: Measurements, count: int, even: Array) ->
     if len(tests.counts) > _MOST_DISTINCT:
         rounded = tests.mapped(lambda ends: np.round(ends / _ROUNDING) * _ROUNDING)
         tests = Measurements.of(rounded.lower, rounded.upper, tests.counts)
-    middle, weights, exact = tests.values.mean(), tests.counts * (count / tests.pieces), tests.exact
+    middle, weights, exact = tests.typical.mean(), tests.counts * (count / tests.pieces), tests.exact
+    power = weights[exact].sum() - 1
+    if tests.is_pass_or_fail:
+        power, weights = _POWER_OF_PASS_OR_FAIL, _WEIGHT_OF_PASS_OR_FAIL * weights
 
     def on_grid(box: Array, nodes: int) -> Array:
         """Return the logarithm of the density where a test's e is exp(row) * (its value - middle) + column."""
@@ -93,10 +100,10 @@ def by_likelihood(shape: Shape, tests: Measurements, count: int, even: Array) ->
 
         logs = shape.log_density(moved(tests.lower[exact])) @ weights[exact]
         logs += shape.log_chance(moved(tests.lower[~exact]), moved(tests.upper[~exact])) @ weights[~exact]
-        logs += (weights[exact].sum() - 1) * rows[:, None]
+        logs += power * rows[:, None]
         return logs - logs.max()
 
-    reach = 6 / math.sqrt(len(tests.values) * count / tests.pieces)
+    reach = 6 / math.sqrt(tests.failures * count / tests.pieces)
     box = np.array([[-reach, reach], [middle - reach, middle + reach]])
     for _ in range(_MOST_ZOOMS):
         box, settled = _zoomed(box, on_grid(box, _COARSE) > -_NEGLIGIBLE)

@@ -68,7 +68,7 @@ def _family(tests: Tests, name: str, count: int) -> Family:
     shape, origin = shape_of(tests.families[name]), tests.origin
     even = np.array([draws.evenly(count, 2 * tests.slot), draws.evenly(count, 2 * tests.slot + 1)])
     if shape.from_zero:
-        share = len(origin.tests.values) / origin.tests.pieces if origin else 1.0
+        share = origin.tests.failures / origin.tests.pieces if origin else 1.0
         return Family(shape, *draws.by_mean_alone(share * tests.samples, even))
     if origin is None:
         return Family(shape, *draws.by_mean_and_deviation(shape, tests.samples, even))

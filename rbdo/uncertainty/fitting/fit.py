@@ -19,6 +19,7 @@ from rbdo.uncertainty.provenance import Provenance
 USUAL = ("normal", "lognormal", "gumbel", "weibull", "gamma")
 UNSTATED = ("moments", "best")
 _OUTLYING = 10  # interquartile ranges from the median
+_ENOUGH_TRIALS = 200  # pass-or-fail results that tell a deviation as well as 30 values do
 _POOR = 0.05
 # The true family is dropped this often, and the confidence falls short by as much.
 _REJECTED = 0.01
@@ -101,13 +102,14 @@ def fitted(
     if not isinstance(dist, str) or (dist != "best" and dist not in DISTRIBUTIONS):
         raise unknown("dist", dist, [*DISTRIBUTIONS, "best"])
     tests = values if isinstance(values, Measurements) else Measurements.of(values)
+    tests, notes = _without_unused_pieces(tests, dist, notes)
     _require_enough(tests, dist)
     origin = Origin(tests, dist, tuple(notes), unit)
     if dist == "moments" and not tests.is_censored:
         variable = _matched(tests.values, dist)
     else:
         variable = copy.copy(next(iter(origin.candidates.values()))[0])
-    fit, warnings = quality(variable, tests), [*notes, *_outlier(tests.values)]
+    fit, warnings = quality(variable, tests), [*notes, *_outlier(tests.typical)]
     if dist == "moments" and tests.is_censored:
         warnings.append(
             f"censored values have no four moments, so the fit is the likeliest usual family, {fit.dist}. A confidence "
@@ -121,6 +123,12 @@ def fitted(
 
 def too_few(variable: Distribution, tests: Measurements) -> list[str]:
     """Return the warning that is due where a design takes the fit to be exact."""
+    if tests.is_pass_or_fail:
+        few = (
+            f"{tests.pieces} pass-or-fail results give the mean, but say little of the scatter and so of the tails "
+            f"(about {_ENOUGH_TRIALS} are needed). See pf_range, or design to a confidence."
+        )
+        return [few] if tests.pieces < _ENOUGH_TRIALS else []
     count, (what, enough) = len(tests.values), ("a distribution", 30)
     if variable.name == "moments":
         what, enough = "a skewness and a kurtosis", 100
@@ -141,7 +149,38 @@ def _least(tests: Measurements) -> float:
     return float(tests.upper.min())
 
 
+def _without_unused_pieces(tests: Measurements, dist: str, notes: Sequence[str]) -> tuple[Measurements, Sequence[str]]:
+    """Leave out survivors at 0, such as spares that have not run. Of a variable above 0 they tell nothing."""
+    unused = (tests.lower <= 0) & np.isposinf(tests.upper)
+    if not unused.any() or not (_is_positive(dist) or (dist in UNSTATED and tests.levels.min() == 0 < _least(tests))):
+        return tests, notes
+    if (least := tests.lower[unused].min()) < 0:
+        raise InputError(f"a {dist} variable is above 0, but a piece is known only to be above {least:g}: correct it")
+    note = f"{tests.counts[unused].sum()} of the pieces survived to 0, which tells nothing, and are left out."
+    return tests.without(unused), [*notes, note]
+
+
+def _require_overlap(tests: Measurements) -> None:
+    """Refuse pass-or-fail results whose likeliest scatter would be 0, or without end."""
+    failed, passed = np.isfinite(tests.upper), np.isfinite(tests.lower)
+    if min(tests.counts[failed].sum(), tests.counts[passed].sum()) < 3:
+        raise InputError("pass-or-fail tests need at least 3 pieces that passed and 3 that failed: test more")
+    if tests.upper[failed].min() >= tests.lower[passed].max():
+        raise InputError(
+            "no piece failed at a lower level than another passed at, so the tests cannot show the scatter: test more "
+            "pieces, at levels that lie closer together"
+        )
+    of_failures = np.average(tests.upper[failed], weights=tests.counts[failed])
+    if of_failures <= np.average(tests.lower[passed], weights=tests.counts[passed]):
+        raise InputError("the pieces fail no more often at the higher levels: are those that passed marked as failed?")
+
+
 def _require_enough(tests: Measurements, dist: str) -> None:
+    if _is_positive(dist) and len(tests.counts) and _least(tests) <= 0:
+        raise InputError(f"a {dist} variable is above 0, but the values include {_least(tests):g}: choose another dist")
+    if tests.is_pass_or_fail:
+        _require_overlap(tests)
+        return
     sample, least = tests.values, 5 if dist == "moments" and not tests.is_censored else 3
     if len(sample) < least:
         kind = "values that are not censored" if tests.is_censored else "values"
@@ -149,8 +188,6 @@ def _require_enough(tests: Measurements, dist: str) -> None:
     if sample[0] == sample[-1]:
         remedy = "more failures are needed" if tests.is_censored else "give it as a constant"
         raise InputError(f"every value is {sample[0]:g}, which shows no scatter: {remedy}")
-    if _is_positive(dist) and _least(tests) <= 0:
-        raise InputError(f"a {dist} variable is above 0, but the values include {_least(tests):g}: choose another dist")
 
 
 def _outlier(sample: Array) -> list[str]:

@@ -46,8 +46,8 @@ def likeliest(tests: Measurements, dist: str) -> Likeliest:
     with warnings.catch_warnings(action="ignore"):  # the search probes parameters that make the results impossible
         taken = tests.mapped(lambda ends: np.log(np.maximum(ends, 0))) if logarithmic else tests
         # SciPy's search needs numbers near 1.
-        known = np.where(np.isfinite(taken.lower), taken.lower, taken.upper)
-        centre, size = (0.0, taken.values.mean()) if from_zero else (taken.values.mean(), known.std())
+        known, middle = taken.levels, taken.typical.mean()
+        centre, size = (0.0, middle) if from_zero else (middle, known.std())
         scaled = taken.mapped(lambda ends: (ends - centre) / size)
         data = stats.CensoredData(interval=np.repeat(np.array([scaled.lower, scaled.upper]).T, tests.counts, axis=0))
         shape = [(size / known.std()) ** 2] if dist == "gamma" else []

@@ -60,6 +60,29 @@ class Measurements:
         bounded = np.isfinite(self.lower) & np.isfinite(self.upper)
         return np.sort(np.repeat(self.lower[bounded] / 2 + self.upper[bounded] / 2, self.counts[bounded]))
 
+    @cached_property
+    def is_pass_or_fail(self) -> bool:
+        """Tell whether the pieces are known only to lie above or below some level, but for one or two."""
+        return len(self.values) < 3 and bool(np.isinf(self.lower).any())
+
+    @cached_property
+    def levels(self) -> Array:
+        """Each result's value or limit."""
+        return np.where(np.isfinite(self.lower), self.lower, self.upper)
+
+    @cached_property
+    def typical(self) -> Array:
+        """Numbers that show where the distribution lies: `values`, or the levels of pass-or-fail tests."""
+        return np.sort(np.repeat(self.levels, self.counts)) if self.is_pass_or_fail else self.values
+
+    @property
+    def failures(self) -> int:
+        """The number of pieces that have a value, or in pass-or-fail tests, that failed."""
+        return int(self.counts[np.isfinite(self.upper)].sum()) if self.is_pass_or_fail else len(self.values)
+
+    def without(self, dropped: Array) -> "Measurements":
+        return Measurements(self.lower[~dropped], self.upper[~dropped], self.counts[~dropped])
+
     def mapped(self, increasing: Any) -> "Measurements":
         return Measurements(increasing(self.lower), increasing(self.upper), self.counts)
 

@@ -11,6 +11,7 @@ from rbdo.uncertainty.distributions import Distribution, Exponential, Uniform
 from rbdo.uncertainty.fitting.measurements import Measurements
 
 _REPLICATES = 399  # enough for a p-value of 0.01
+_GROUPS = 8  # of the levels of pass-or-fail tests
 _MOST_TESTED = 5_000  # beyond this many values the statistic's distribution no longer changes
 
 
@@ -19,7 +20,8 @@ class Fit(NamedTuple):
 
     `distance` is Kolmogorov's: the largest gap between the two cumulative distributions. `p_value` is the share of
     samples from the distribution whose Anderson-Darling statistic is as large; below 0.05 the fit is poor.
-    Censored values have no such statistic, and their `p_value` is a bound from the distance.
+    Censored values have no such statistic, and their `p_value` is a bound from the distance; that of pass-or-fail
+    tests is from the failures at each level.
     """
 
     dist: str
@@ -45,8 +47,25 @@ def misfit_of(variable: Distribution, tests: Measurements) -> float:
     return float(_misfit(_chances(variable, tests.ungrouped)))
 
 
+def _of_pass_or_fail(variable: Distribution, tests: Measurements) -> Fit:
+    """Compare the failures with those expected, in groups of neighbouring levels (Hosmer and Lemeshow's test)."""
+    levels, level_of = np.unique(tests.levels, return_inverse=True)
+    pieces = np.bincount(level_of, tests.counts)
+    failures = np.bincount(level_of, tests.counts * np.isfinite(tests.upper))
+    _, group = np.unique((np.cumsum(pieces) - pieces / 2) * _GROUPS // tests.pieces, return_inverse=True)
+    tried, failed, expected = (
+        np.bincount(group, each) for each in (pieces, failures, pieces * _chances(variable, levels))
+    )
+    # Half a piece more keeps one odd result at a far level from deciding the test.
+    chi_squared = np.sum((failed - expected) ** 2 / (expected * (1 - expected / tried) + 0.5))
+    p_value = special.chdtrc(len(tried) - 2, chi_squared) if len(tried) > 2 else 1.0
+    return Fit(variable.name, tests.pieces, float(np.max(abs(failed - expected) / tried)), math.nan, float(p_value))
+
+
 def quality(variable: Distribution, tests: Measurements) -> Fit:
     """Return how well `variable`, which was fitted to `tests`, describes them."""
+    if tests.is_pass_or_fail:
+        return _of_pass_or_fail(variable, tests)
     if tests.is_censored:
         values, before, after = tests.steps
         chances = _chances(variable, values)
