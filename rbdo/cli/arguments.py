@@ -12,6 +12,7 @@ _SAMPLERS = "monte-carlo, importance, subset"
 _EXAMPLES = """examples:
   rbdo optimize coil-tube-spring
   rbdo new rod > rod.toml && rbdo optimize rod.toml --report rod.html
+  rbdo check rod.toml
   rbdo analyze bolt --set diameter=13 --sensitivity
   rbdo sweep bolt --vary reliability=0.99,0.999 --vary strength.std=8:14:4 --out bolts.csv
 
@@ -49,6 +50,7 @@ def parser() -> argparse.ArgumentParser:
         for name, summary in {
             "optimize": "find the best design that meets the target",
             "analyze": "find the failure probability of the start design",
+            "check": "print the problem as understood, with what was read from its files; solve and run nothing",
             "sweep": "optimise or analyse a grid or a table of cases",
             "pareto": "trade mass against reliability, or objectives against each other",
             "list": "list the components, methods and solvers",
@@ -62,14 +64,15 @@ def parser() -> argparse.ArgumentParser:
             top.commands[command].add_argument(*flags, **options)
 
     runs, single = "optimize analyze sweep pareto", "optimize analyze"
-    add(runs, "problem", metavar="PROBLEM", help="a problem file, or a component's name")
+    stating = f"{runs} check"
+    add(stating, "problem", metavar="PROBLEM", help="a problem file, or a component's name")
     add("new", "name", metavar="NAME", nargs="?", default="Rod", help="a component, or the title of your own problem")
     add("show", "file", metavar="FILE.json")
     add("optimize pareto", "--method", default="auto", help=_METHODS)
     add("analyze sweep", "--method", default="auto", help=f"{_METHODS}; for analysis also {_SAMPLERS}")
     add("optimize sweep", "--solver", default="slsqp", help="slsqp (default), random-direction, ga, de, cmaes, quartic")
     add(
-        runs,
+        stating,
         "--set",
         action="append",
         default=[],
@@ -84,7 +87,10 @@ def parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUES",
         help="A,B,C or FROM:TO:COUNT; repeat it for a grid",
     )
-    add("sweep", "--cases", metavar="FILE", help="a CSV or Excel table with a column for each name to vary")
+    add("sweep check", "--cases", metavar="FILE", help="a CSV or Excel table with a column for each name to vary")
+    add("sweep check", "--sheet", metavar="NAME", help="of the table of cases, if several could be meant")
+    add("sweep check", "--decimal", choices=(".", ","), help="its decimal sign, if that is in doubt")
+    add("sweep check", "--ignore", action="append", default=[], metavar="COLUMN", help="a column of it to leave out")
     add("sweep", "--analyze", action="store_true", help="analyse each case, and do not optimise it")
     add(
         "optimize sweep",
@@ -110,14 +116,14 @@ def parser() -> argparse.ArgumentParser:
     add(runs, "--tolerance", type=float, help="for sampling: the 95%% interval's half-width, as a fraction of pf")
     add(runs, "--budget", type=float, help="for sampling: the most samples")
     add(runs, "--confirm", action="store_true", help="for surrogate: spend real calls to verify the answer")
-    add(runs, "--allow-programs", action="store_true", help="let the problem file run the programs that it names")
+    add(stating, "--allow-programs", action="store_true", help="let the problem file run the programs that it names")
     add(runs, "--no-check", dest="check", action="store_false", help="do not check a named method by simulation")
-    add(runs, "--published", action="store_true", help="follow the source papers, errors included")
+    add(stating, "--published", action="store_true", help="follow the source papers, errors included")
     add(f"{single} sweep", "--sensitivity", action="store_true", help="add the derivatives of the reliability")
     add(runs, "--workers", type=int, metavar="N", help="local cores to use; -1 for all")
     add(runs, "--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
-    add(runs, "--encoding", help="of the problem file, if it is read wrongly")
-    add(f"{runs} show", "--json", action="store_true", help="print strict JSON")
+    add(stating, "--encoding", help="of the problem file, if it is read wrongly")
+    add(f"{stating} show", "--json", action="store_true", help="print strict JSON")
     add(f"{runs} show", "--report", metavar="FILE.html", help="write a self-contained report")
     add(single, "--save", metavar="FILE.json", help="save the result with its inputs")
     add("sweep", "--out", metavar="FILE.csv", help="keep each finished case; run again, the sweep resumes")

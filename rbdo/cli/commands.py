@@ -18,16 +18,17 @@ from rbdo.errors import BadName, InputError, SolveError
 from rbdo.files.problems.problem_file import component_named, load
 from rbdo.files.problems.templates import template
 from rbdo.files.saved import load_result, save
-from rbdo.files.tables.case_tables import read_cases
-from rbdo.model.changes import SETTINGS
 from rbdo.model.problem import Problem
 from rbdo.present import terminal
+from rbdo.present.understood import understood
 from rbdo.reliability.methods import Auto, Method, Surrogate, as_method
 from rbdo.reliability.results import ANSWERS, Analysis, plain
-from rbdo.studies.cases import LABEL, as_cases
+from rbdo.studies.case_tables import CaseTable
+from rbdo.studies.cases import as_cases, table_of_cases
 from rbdo.studies.fronts import NO_FRONT, find_front
-from rbdo.studies.rows import Row, as_frame, csv_text
+from rbdo.studies.rows import Row, as_frame, csv_text, what_was_read
 from rbdo.studies.sweeps import Task, run_sweep, trouble
+from rbdo.tables.sheets import Options
 from rbdo.writing import require_csv, require_writable, write_whole
 
 
@@ -52,11 +53,9 @@ def _sweep(arguments: Namespace) -> int:
     problem = _problem(arguments)
     if bool(arguments.vary) == bool(arguments.cases):
         raise InputError("give either --vary NAME=A,B,C or --cases FILE")
-    known = {*problem.variables, *problem._arguments, *SETTINGS, LABEL}
-    cases = as_cases(
-        problem,
-        read_cases(arguments.cases, known, problem.units, terminal.warn) if arguments.cases else grid(arguments.vary),
-    )
+    table = _table_of_cases(problem, arguments)
+    terminal.warn(table.notes if table else ())
+    cases = as_cases(problem, table.cases if table else grid(arguments.vary))
     task = Task(
         problem,
         _method(arguments),
@@ -70,9 +69,30 @@ def _sweep(arguments: Namespace) -> int:
         terminal.warn([f"varying {starts[0]} moves only the optimiser's start; add --analyze to assess those designs."])
     with _cluster(arguments.scheduler) as client:
         rows = run_sweep(task, cases, arguments.workers, client, arguments.out, arguments.restart, None)
-    _show_rows(rows, problem, arguments, list(cases[0]), varied=list(cases[0]), analysis=arguments.analyze)
+    _show_rows(rows, problem, arguments, list(cases[0]), table, varied=list(cases[0]), analysis=arguments.analyze)
     statuses = {row["status"] for row in rows}
     return 2 if statuses == {"error"} else 0 if statuses & set(ANSWERS) else 1
+
+
+def _table_of_cases(problem: Problem, arguments: Namespace) -> CaseTable | None:
+    options = Options(arguments.sheet, arguments.decimal, ignore=tuple(arguments.ignore))
+    if arguments.cases:
+        return table_of_cases(problem, arguments.cases, options)
+    if options != Options():
+        raise InputError("--sheet, --decimal and --ignore are for the table of --cases: give one, or leave them out")
+    return None
+
+
+def _check(arguments: Namespace) -> int:
+    problem = _problem(arguments)
+    table = _table_of_cases(problem, arguments)
+    if table:
+        as_cases(problem, table.cases)  # refuses a name that the problem does not have
+    with _naming_the_file(arguments):
+        found = understood(problem, table)
+    print(_json(found.to_dict()) if arguments.json else found.summary(), flush=True)
+    terminal.warn(found.warnings)
+    return 0
 
 
 def _pareto(arguments: Namespace) -> int:
@@ -114,6 +134,7 @@ def _show_saved(arguments: Namespace) -> int:
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "optimize": _optimize,
     "analyze": _analyze,
+    "check": _check,
     "sweep": _sweep,
     "pareto": _pareto,
     "list": _list,
@@ -130,7 +151,8 @@ def _problem(arguments: Namespace) -> Problem:
         except BadName as error:
             raise InputError(f"there is no such file, and it is an {error}") from None
     else:
-        problem = load(name, encoding=arguments.encoding, allow_programs=arguments.allow_programs)
+        allowed = arguments.allow_programs or arguments.command == "check"  # which runs none
+        problem = load(name, encoding=arguments.encoding, allow_programs=allowed)
     data = [getattr(each, "_source", None) for each in problem.variables.values()]
     _require_outputs(arguments, [name, getattr(arguments, "cases", None), *data])
     problem = problem.replace(({"published": True} if arguments.published else {}) | settings(arguments.set))
@@ -200,9 +222,16 @@ def _show(result: Analysis, arguments: Namespace) -> None:
         write_report(result, arguments.report)
 
 
-def _show_rows(rows: list[Row], problem: Problem, arguments: Namespace, leading: list[str], **attrs: Any) -> None:
+def _show_rows(
+    rows: list[Row],
+    problem: Problem,
+    arguments: Namespace,
+    leading: list[str],
+    cases: CaseTable | None = None,
+    **attrs: Any,
+) -> None:
     if arguments.json:
-        print(_json({"rows": plain(rows)}))
+        print(_json({"rows": plain(rows), "read": what_was_read(problem, cases)}))
     elif arguments.out:
         print(f"{len(rows)} rows are in {arguments.out}")
     else:
@@ -212,7 +241,7 @@ def _show_rows(rows: list[Row], problem: Problem, arguments: Namespace, leading:
     if arguments.report:
         from rbdo.present.report import write_report
 
-        write_report(as_frame(rows, problem, **attrs), arguments.report)
+        write_report(as_frame(rows, problem, cases, **attrs), arguments.report)
 
 
 def _json(data: Any) -> str:

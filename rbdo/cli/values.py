@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rbdo.errors import InputError
-from rbdo.files.tables.case_tables import typed
+from rbdo.studies.case_tables import typed
 from rbdo.studies.cases import require_few_enough
 from rbdo.uncertainty.stated import DIFFERENCES
 from rbdo.units import converted, has_unit, unit_in

@@ -35,6 +35,22 @@ def as_formula(label: str, given: Any, known: Collection[str]) -> Formula:
     return given
 
 
+def names_taken_by(given: Any, offered: Collection[str]) -> tuple[str, ...]:
+    """Return the names that a formula asks for, before it is checked. One with **keywords takes all those `offered`."""
+    if isinstance(given, str):
+        return (given,)
+    if isinstance(given, Formula):
+        return given.names
+    if templates := getattr(given, "_templates", None):  # a Program
+        return tuple(templates.fields)
+    try:
+        parameters = inspect.signature(given).parameters
+    except (TypeError, ValueError):
+        return ()
+    takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    return (*parameters, *(offered if takes_all else ()))
+
+
 def _itself(value: Any) -> Any:
     return value
 

@@ -15,6 +15,7 @@ from rbdo.evaluation.formula import Formula
 from rbdo.fatigue.classes import Rows, merged
 from rbdo.fatigue.damage import Loading, MinerSum
 from rbdo.frozen import Frozen
+from rbdo.tables.reading import Reading
 
 
 class Cycles(Frozen):
@@ -24,6 +25,7 @@ class Cycles(Frozen):
     counts: Array
     means: Array
     notes: tuple[str, ...] = ()  # doubts about the file that they were read from
+    _reading: Reading | None = None
 
     def __init__(self, amplitudes: Any, counts: Any, means: Any = None) -> None:
         amplitudes = numbers("amplitudes", amplitudes)
@@ -37,7 +39,10 @@ class Cycles(Frozen):
             column.flags.writeable = False
         if not (rows.amplitudes * rows.counts).any():
             raise InputError("the spectrum has no cycle: give some row an amplitude and a count above 0")
-        self._set(**rows._asdict(), _digest=hashlib.sha256(np.array(rows).tobytes()).hexdigest())
+        digest = hashlib.sha256()
+        for column in rows:
+            digest.update(np.ascontiguousarray(column).data)
+        self._set(**rows._asdict(), _digest=digest.hexdigest())
 
     @cached_property
     def peak(self) -> float:
@@ -78,7 +83,8 @@ class Cycles(Frozen):
         if lower_slope is None:
             given["lower_slope"] = _checked("lower_slope, which is 2·slope - 1 unless given,", 2 * given["slope"] - 1)
         loading = Loading(**given)
-        return MinerSum(self, False)(*loading[:-2]) if ultimate is None else MinerSum(self, True)(*loading)
+        miner_sum = MinerSum(self, with_means=ultimate is not None, reading=self._reading)
+        return miner_sum(*loading[:-2]) if ultimate is None else miner_sum(*loading)
 
     @cached_property
     def _harmful(self) -> Rows:

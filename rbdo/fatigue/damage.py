@@ -58,6 +58,7 @@ class MinerSum(External):
     cycles: Any  # a Cycles
     with_means: bool  # or else the last two of a Loading are left out
     by: tuple[int, ...] = ()
+    reading: Any = None  # of the table that the cycles came from, for a result to list
     name = "damage"
     transient = False  # equal spectra are one operation, so a part that is stated again finds its code
 

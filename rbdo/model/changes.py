@@ -38,6 +38,8 @@ def changed_statement(statement: Statement, changes: Mapping[str, Any], also: Co
                 raise InputError(f"'{name}' is both a variable and a form of the target: rename the variable")
             parts.setdefault(head, {})[name[len(head) :]] = value
         elif name in TABLES:
+            if name == "variables" and isinstance(value, Mapping):
+                value = taking_over(value, variables, new["units"] or {})
             new[name] = _merged(name, new[name], value) if value != {} else new[name]
         elif name in SETTINGS:
             for group in (TARGETS, GOALS):
@@ -133,6 +135,7 @@ def _changed_choice(name: str, choice: Choice, fields: Mapping[str, Any], units:
     """Return `choice` with another "start", or with changes to its rows such as "steel.strength.std"."""
     parts: dict[tuple[str, str], dict[str, Any]] = {}
     with naming(name):
+        choice = choice.in_units(units)
         for path, value in fields.items():
             if path == "start":
                 choice = choice.starting(value)
@@ -177,6 +180,17 @@ def _unknown(name: str, variables: Mapping[str, Any], also: Collection[str]) -> 
 def entries_of(variables: Mapping[str, Any]) -> set[str]:
     """Return the names that the rows of any `Choice` among `variables` give."""
     return {entry for each in variables.values() if isinstance(each, Choice) for entry in each.row(each.start)}
+
+
+def taking_over(new: Mapping[str, Any], old: Mapping[str, Any], units: Mapping[str, str]) -> dict[str, Any]:
+    """Return new variables, with the columns of any catalogue named as the `old` ones that they take the place of."""
+    replaceable = [name for name, variable in old.items() if name not in new and not isinstance(variable, Choice)]
+    matched = dict(new)
+    for name, variable in new.items():
+        if isinstance(variable, Choice):
+            with naming(name):
+                matched[name] = variable.supplying(replaceable, units)
+    return matched
 
 
 def _merged(table: str, old: Any, new: Any) -> dict[Any, Any]:

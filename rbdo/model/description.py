@@ -1,5 +1,6 @@
 """A problem as plain data, for reports, saved results and telling whether it has changed."""
 
+import dataclasses
 import hashlib
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ def describe(problem: Problem) -> dict[str, Any]:
         "confidence": problem._confidence,
         "tables": _charts(problem),
         "tests": {name: _tests(origin) for name, v in variables.items() if (origin := getattr(v, "_origin", None))},
+        "read": [dataclasses.asdict(reading) for reading in problem._readings],
         "files": {name: Path(file).name for name, v in variables.items() if (file := getattr(v, "_source", None))},
     }
     return {

@@ -22,6 +22,7 @@ from rbdo.model.subclasses import (
 from rbdo.model.targets import LimitState, System, whole_of
 from rbdo.model.variables import Design, Variable, as_inputs, flattened, opened
 from rbdo.naming import naming
+from rbdo.tables.reading import Reading
 from rbdo.uncertainty.dependence import Pair
 from rbdo.units.doubts import collecting_doubts
 
@@ -97,6 +98,8 @@ class Problem(Portable, metaclass=RemembersItsCall):
     _declared: Mapping[str, str]  # and the units
     _changes: tuple[Changes, ...] = ()  # what has been changed since
     _doubts: tuple[str, ...] = ()  # about the units in which its values were given
+    _read_for_variables: tuple[Reading, ...]
+    _other_readings: tuple[Reading, ...] = ()  # of a file's charts and spectra, and of catalogues that have given a row
 
     def __init__(
         self,
@@ -158,6 +161,7 @@ class Problem(Portable, metaclass=RemembersItsCall):
             return self._changed(rest)
         rebuilt = type(self)(**(self._call | arguments | following))
         rebuilt._add_doubts([*self._doubts, *doubts])
+        rebuilt._set(_other_readings=self._other_readings)
         earlier = [still_standing(step, arguments, self._built, rebuilt._built) for step in self._changes]
         return rebuilt._changed(*earlier, rest)
 
@@ -174,9 +178,12 @@ class Problem(Portable, metaclass=RemembersItsCall):
                 raise unknown("choice", name, self._choices)
             with naming(name):
                 changes["variables"] |= {name: None, **self._choices[name].row(label)}
-            if self._choices[name]._source:  # what its file said must outlast it
+            if self._choices[name]._catalogue:  # what its table said must outlast it
                 changes |= {"units": self.units, "notes": self.notes}
-        return self._changed(changes)
+        problem = self._changed(changes)
+        of_catalogues = [reading for reading in self._read_for_variables if reading.used_for in labels]
+        problem._set(_other_readings=(*self._other_readings, *of_catalogues))
+        return problem
 
     def most_reliable(self, limit: float) -> Self:
         """Return the problem of the highest reliability whose objective, in its own units, stays within `limit`.
@@ -247,6 +254,15 @@ class Problem(Portable, metaclass=RemembersItsCall):
         return self.objective.names[0] if self.objective.names == (self.objective.text,) else "objective"
 
     @property
+    def _readings(self) -> tuple[Reading, ...]:
+        """What has been read from tables, but for spectra that only the user's functions know."""
+        readings = [*self._read_for_variables, *self._other_readings]
+        for name, argument in vars(self).get("_call", {}).items():
+            if isinstance(reading := getattr(argument, "_reading", None), Reading):  # a part's spectrum
+                readings.append(reading.named(reading.used_for or name))
+        return tuple(dict.fromkeys(readings))
+
+    @property
     def _given(self) -> dict[str, Any]:
         """The subclass's own arguments, as it was called."""
         return self._arguments | self._call if self._arguments else {}
@@ -266,7 +282,7 @@ class Problem(Portable, metaclass=RemembersItsCall):
                 statement = changed_statement(statement, changes, self._arguments)
             if any("units" in changes for changes in steps):
                 require_declared_units(self, statement["units"])
-            self._set(**attributes_from(statement, vars(self)))
+            self._set(**attributes_from(statement, vars(self), is_part=bool(self._arguments)))
         self._add_doubts(doubts)
         if self._inputs is not inputs and type(self).validate is not Problem.validate:
             self.validate(self._inputs.ranges)

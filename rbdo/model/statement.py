@@ -8,6 +8,7 @@ from rbdo.evaluation.costly.outputs import with_outputs
 from rbdo.evaluation.formula import as_formula
 from rbdo.frozen import FrozenDict
 from rbdo.model.choice import Choice
+from rbdo.model.readings import readings_in, warnings_of_units, with_catalogues_in_place
 from rbdo.model.targets import TARGETS, LimitState, confidence_from, system_from, target_from
 from rbdo.model.variables import as_inputs, as_named_variable, flattened, has_distribution, opened
 from rbdo.uncertainty.dependence import checked_correlations
@@ -20,16 +21,22 @@ _BY_NAME = {*TABLES} - {"correlations"}
 SETTINGS = (*TABLES, *TARGETS, *GOALS, "system", "confidence", "title", "published", "notes")
 
 
-def attributes_from(statement: Mapping[str, Any], old: Mapping[str, Any]) -> dict[str, Any]:
+def attributes_from(statement: Mapping[str, Any], old: Mapping[str, Any], is_part: bool) -> dict[str, Any]:
     """Return all that a problem holds, or raise the error that names what is wrong with its statement.
 
     `old` are the attributes of the problem that it is a variation of, if any. A sweep cannot afford to check again
-    what the two share.
+    what the two share. It `is_part` if a subclass made it, with variables that a catalogue may be meant to replace.
     """
     before = old.get("_statement", {})
     changed = {name for name in SETTINGS if name not in before or statement[name] is not before[name]}
     statement = {**statement, **{name: _table(name, statement[name]) for name in changed & _BY_NAME}}
     new = dict(old)
+    if changed & {"variables", "units", *_FORMULAS, *GOALS}:
+        formulas = [*(given for table in _FORMULAS for given in statement[table].values()), *map(statement.get, GOALS)]
+        variables = with_catalogues_in_place(statement, formulas, is_part)
+        if any(variables[name] is not given for name, given in statement["variables"].items()):
+            statement["variables"] = variables
+            changed.add("variables")
     if changed & {"variables", "units", "correlations"}:
         new |= _variables(statement)
     if changed & {*_FORMULAS, *GOALS} or new["_names"] != old["_names"]:
@@ -41,7 +48,7 @@ def attributes_from(statement: Mapping[str, Any], old: Mapping[str, Any]) -> dic
         "_confidence": confidence_from(statement["confidence"]),
         "published": flag("published", statement["published"]),
         "title": str(statement["title"]).strip(),
-        "notes": (*notes, *(note for each in new["_choices"].values() for note in each.notes if note not in notes)),
+        "notes": (*notes, *(note for note in new["_notes_on_variables"] if note not in notes)),
     }
     checked = {name: new[name] for name in ("variables", "units", "correlations", "system")}
     return new | {"_statement": statement | checked | {"notes": notes}}
@@ -69,7 +76,12 @@ def _variables(statement: Mapping[str, Any]) -> dict[str, Any]:
     if statement["correlations"]:
         random = {name: has_distribution(each) for name, each in singles.items()}
         correlations = checked_correlations(statement["correlations"], random)
+    readings = readings_in(singles, choices)
+    notes = [note for choice in choices.values() for note in choice.notes]
+    notes += [f"{name}: {named[name]._doubt}" for name in arrays if named[name]._doubt]
     return {
+        "_read_for_variables": readings,
+        "_notes_on_variables": (*notes, *warnings_of_units(readings, choices, statement["units"])),
         "variables": FrozenDict(variables),
         "_choices": FrozenDict(choices),
         "correlations": FrozenDict(correlations),

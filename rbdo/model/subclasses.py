@@ -11,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from rbdo.errors import InputError, is_number
-from rbdo.model.changes import changed_variable, entries_of, head_of
+from rbdo.model.changes import changed_variable, entries_of, head_of, taking_over
 from rbdo.model.choice import Choice
 from rbdo.model.targets import TARGETS
 from rbdo.model.variables import as_variable
@@ -78,7 +78,8 @@ def split(problem: Any, changes: Changes) -> tuple[Changes, Changes]:
     if not problem._arguments:
         return {}, changes
     arguments, rest = {}, dict(changes)
-    taken_over = {entry for step in problem._changes for entry in entries_of(step.get("variables", {}))}
+    added = (step["variables"] for step in problem._changes if "variables" in step)
+    taken_over = {entry for new in added for entry in entries_of(taking_over(new, problem._built, problem.units))}
     own = problem._arguments.keys() - taken_over - {*TARGETS, "variables"}
     if isinstance(variables := changes.get("variables"), Mapping):
         passed = {name for name in variables if name in own and _is_variable(problem, name)}

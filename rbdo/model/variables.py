@@ -53,7 +53,7 @@ def as_named_variable(name: str, value: Any, units: Mapping[str, str]) -> Any:
     if not isinstance(value, Choice):
         return as_variable(name, value, units.get(name))
     with naming(name):
-        return value.with_entries(lambda entry, given: as_variable(entry, given, units.get(entry)), units)
+        return value.with_entries(lambda entry, given: as_variable(entry, given, units.get(entry)))
 
 
 def opened(variables: Mapping[str, Any]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 from rbdo.derivatives.graph import steps
 from rbdo.derivatives.interpolation import Interpolation
@@ -11,6 +12,7 @@ from rbdo.reliability.design_points.surveys import survey
 from rbdo.reliability.estimate import Estimate
 from rbdo.reliability.methods import Form, Method, MomentMethod
 from rbdo.reliability.space import Space
+from rbdo.tables.reading import OF_A_SPECTRUM, Reading, unconverted_warnings
 
 _MOST_SEARCHED = 5  # limit states, the likeliest to fail
 _NEGLIGIBLE = 1e-3  # a limit state whose pf is this share of the largest has no say in the answer
@@ -29,12 +31,40 @@ def input_caveats(model: Model, method: Method, design: Sequence[float], modes: 
             )
     with contextlib.suppress(BudgetSpent):
         notes += _on_table_ends(model, design, modes)
+    for step in _steps_with_data(model):
+        if reading := getattr(step.op, "reading", None):
+            notes += [
+                *step.op.cycles.notes,
+                *unconverted_warnings([reading], model.problem.units.values(), OF_A_SPECTRUM),
+            ]
     return notes
 
 
+def readings_of(model: Model) -> tuple[Reading, ...]:
+    """Return what was read from tables for the problem, and for any spectrum that its functions use."""
+    readings = model.problem._readings
+    known = {reading.named("") for reading in readings}
+    of_spectra = [reading for step in _steps_with_data(model) if (reading := getattr(step.op, "reading", None))]
+    return (*readings, *dict.fromkeys(reading for reading in of_spectra if reading.named("") not in known))
+
+
+def _steps_with_data(model: Model) -> list[Any]:
+    """Return the steps of the model's recordings that read a chart or a spectrum."""
+
+    def find() -> list[Any]:
+        outputs = [
+            model.objective,
+            *model.constraints.values(),
+            *model.quantities.values(),
+            *model.limit_states.values(),
+        ]
+        return [step for step in steps(outputs) if isinstance(step.op, Interpolation) or hasattr(step.op, "reading")]
+
+    return model.kept("steps with data", find)
+
+
 def _on_table_ends(model: Model, design: Sequence[float], modes: Mapping[str, Estimate]) -> Iterator[str]:
-    outputs = [model.objective, *model.constraints.values(), *model.quantities.values(), *model.limit_states.values()]
-    readings = model.kept("tables", lambda: [each for each in steps(outputs) if isinstance(each.op, Interpolation)])
+    readings = [step for step in _steps_with_data(model) if isinstance(step.op, Interpolation)]
     if not readings:
         return
     arguments = [each.args[0] for each in readings]

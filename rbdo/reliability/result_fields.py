@@ -19,7 +19,7 @@ from rbdo.reliability.confidence.result_fields import WhatTestsAllow, require_te
 from rbdo.reliability.costly_records import Crashes, crashes_in
 from rbdo.reliability.diagnostics import RECORDING, Diagnostics, noted, passed
 from rbdo.reliability.estimate import NO_ANSWER, Outcome
-from rbdo.reliability.input_caveats import input_caveats
+from rbdo.reliability.input_caveats import input_caveats, readings_of
 from rbdo.reliability.methods import Method
 from rbdo.reliability.results import Analysis
 from rbdo.reliability.results.verdict import verdict
@@ -154,6 +154,7 @@ def result_fields(model: Model, method: Method, findings: Findings, seed: int) -
         "mode_correlations": FrozenDict(correlations) if correlations else None,
         "limit_states": FrozenDict(outcome.modes),
         "check": system.check,
+        "read": readings_of(model),
         "pf_range": findings.tests.pf_range,
         "from_tests": findings.tests.from_tests,
         "evaluations": findings.evaluations,

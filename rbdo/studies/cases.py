@@ -9,15 +9,20 @@ from typing import Any
 import numpy as np
 
 from rbdo.errors import BadName, InputError
+from rbdo.model.changes import head_of
 from rbdo.model.problem import Problem
+from rbdo.model.statement import SETTINGS
 from rbdo.reliability.results.listing import unit_of
+from rbdo.studies.case_tables import LABEL as LABEL
+from rbdo.studies.case_tables import Case as Case
+from rbdo.studies.case_tables import CaseTable, read_cases
+from rbdo.tables.headings import heading_of
+from rbdo.tables.sheets import Options, is_file
 from rbdo.uncertainty.stated import converted_fields
 from rbdo.units import has_unit
 from rbdo.units.doubts import collecting_doubts
 
 MOST_CASES = 1_000_000
-LABEL = "case"  # a column that only names its row
-Case = dict[str, Any]
 
 
 def require_few_enough(count: int) -> None:
@@ -35,6 +40,17 @@ def _listed(values: Any) -> list[Any]:
     listed = list(itertools.islice(values, MOST_CASES + 1))
     require_few_enough(len(listed))
     return listed
+
+
+def table_of_cases(problem: Problem, given: Any, options: Options = Options()) -> CaseTable | None:
+    """Return the cases in a file, or in a DataFrame whose headings are more than plain names; or else None."""
+    known = {*problem.variables, *problem._arguments, *SETTINGS, LABEL}
+    if not is_file(given):
+        names = {*known, *problem.limit_states}
+        headings = getattr(given, "columns", ())
+        if all(head_of(heading) in names and not heading_of(str(heading)).has_unit for heading in headings):
+            return None  # its cells may be any objects, and are passed on as they are
+    return read_cases(given, known, problem.units, options)
 
 
 def as_cases(problem: Problem, given: Any) -> list[Case]:

@@ -23,6 +23,7 @@ _WORDING = (
     "title",
     "units",
     "files",
+    "read",
     "options",
     "objective",
     "objective_name",

@@ -11,7 +11,8 @@ from rbdo.elements import by_element
 from rbdo.model.description import describe
 from rbdo.model.printed.calculation import calculation_of
 from rbdo.model.problem import Problem
-from rbdo.reliability.results import ANSWERS, Analysis
+from rbdo.reliability.results import ANSWERS, Analysis, plain
+from rbdo.studies.case_tables import CaseTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,15 +83,21 @@ def columns_of(rows: Iterable[Row]) -> list[str]:
     return [name for name in names if name not in _LAST] + [name for name in _LAST if name in names]
 
 
-def as_frame(rows: Sequence[Row], problem: Problem, **attrs: Any) -> "pd.DataFrame":
+def as_frame(rows: Sequence[Row], problem: Problem, cases: CaseTable | None = None, **attrs: Any) -> "pd.DataFrame":
     """Return the rows as a DataFrame whose `attrs` tell the plots what its columns are."""
     import pandas as pd
 
     frame = pd.DataFrame(rows, columns=columns_of(rows))
     frame.attrs = {"title": problem.title, "units": dict(problem.units), "objective": problem.objective_name, **attrs}
     frame.attrs["inputs"] = describe(problem)
+    frame.attrs["inputs"]["read"] = frame.attrs["read"] = what_was_read(problem, cases)
+    frame.attrs["warnings"] = list(cases.notes) if cases else []
     frame.attrs["formulas"] = json.dumps(calculation_of(problem))  # as text, since pandas copies attrs at every step
     return frame
+
+
+def what_was_read(problem: Problem, cases: CaseTable | None) -> list[Any]:
+    return plain([*problem._readings, *([cases.reading] if cases else [])])
 
 
 def csv_lines(rows: Iterable[Iterable[Any]]) -> str:

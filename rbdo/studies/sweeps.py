@@ -18,7 +18,7 @@ from rbdo.parallel import Parcel, checked_workers, run_all
 from rbdo.progress import is_watched
 from rbdo.reliability.methods import Method, as_method
 from rbdo.reliability.result_fields import prepared
-from rbdo.studies.cases import Case, as_cases
+from rbdo.studies.cases import Case, as_cases, table_of_cases
 from rbdo.studies.checkpoint import Checkpoint
 from rbdo.studies.rows import Row, as_frame
 from rbdo.studies.task import Design, Job, Task
@@ -57,8 +57,8 @@ def sweep(
     A case that fails is a row with its `status` and `reason`, and the rest go on.
 
     Args:
-        cases: a grid such as `{"beta": [3, 4], "strength.std": [30, 46]}`, or a table: a DataFrame or a list of
-            mappings. Names are those of `Problem.replace`.
+        cases: a grid such as `{"beta": [3, 4], "strength.std": [30, 46]}`, or a table: a CSV or Excel file, a
+            DataFrame or a list of mappings. Names are those of `Problem.replace`.
         workers, client: the number of local processes (-1 for every core), or a Dask client. They share out the cases,
             or the calls of a costly model.
         out: a CSV file that keeps each finished case. Run again, the sweep resumes, unless told to `restart`.
@@ -72,11 +72,14 @@ def sweep(
     """
     problem = prepared(problem, published, seed)[0].problem
     task = Task(problem, as_method(method), solver, analyze, seed, check, sensitivity)
-    listed = as_cases(problem, cases)
+    table = table_of_cases(problem, cases)
+    for note in table.notes if table else ():
+        warnings.warn(note, RbdoWarning, stacklevel=2)
+    listed = as_cases(problem, table.cases if table else cases)
     rows = run_sweep(task, listed, workers, client, out, restart, progress)
     if note := trouble(rows):
         warnings.warn(note, RbdoWarning, stacklevel=2)
-    return as_frame(rows, problem, varied=list(listed[0]), analysis=analyze)
+    return as_frame(rows, problem, table, varied=list(listed[0]), analysis=analyze)
 
 
 @sharing_recordings()

@@ -9,9 +9,9 @@ from scipy import stats
 
 import rbdo
 from rbdo import InputError
-from rbdo.files.tables.case_tables import read_cases
-from rbdo.files.tables.catalogues import read_catalogue
-from rbdo.files.tables.complete import read_history
+from rbdo.files.tables.histories import read_history
+from rbdo.studies.case_tables import read_cases
+from rbdo.tables.sheets import Options
 
 VALUES = [1301.5, 1296.25, 1310.0, 1305.75, 1298.5, 1322.0]
 
@@ -43,6 +43,7 @@ def comma(value):
         (table("who,yield", "Ann,{1}").replace("Ann", "Max", 1), "yield"),
         (table("编号,载荷").encode("gbk"), "载荷"),
         (table("Nr;Größe", "{};{}", comma).encode("cp1252"), "größe"),
+        (table("yield, kN", "{1}", comma), "yield"),
         (table("n,σ").encode("cp1253"), "σ"),
     ],
 )
@@ -56,24 +57,12 @@ def test_a_data_file_as_people_save_it(tmp_path, content, column):
     ("content", "words"),
     [
         (table() + "7,n/a\n", "line 8, column 'yield': 'n/a' is not a number"),
-        (table() + "Mean,1305.7\n", "line 8 looks like a summary"),
-        *(
-            (table() + f"{label},9\n", "line 8 looks like a summary")
-            for label in ("Std. deviation", "n", "Σ", "Среднее")
-        ),
-        (table("yield", "{1}") + f"\n{sum(VALUES)}\n", "line 9 looks like a summary, the sum"),
         (table("id,yield,note", '{},{},"'), "line 2 opens a quote"),
-        (table("who,yield", "Ann,{1}") + "Average of 6,1305\n", "line 8 looks like a summary"),
-        (table("yield,note", "{1},") + "1305,mean\n40,StDev\n", "line 8 looks like a summary"),
-        (table("who,yield", "Ann,{1}") + "Mean (N),1305\n", "line 8 looks like a summary"),
-        ("lot,yield\nA,10\nA,13\nMean,11.5\nSD,2.1\nB,20\nB,23\nMean,21.5\nSD,2.1", "line 4 looks like a summary"),
-        (table("yield,note", "{1},") + "1305,mean\n1290,\n", "line 8 looks like a summary"),
-        (table("who,yield", "Max,{1}") + "Ann,1290\nAverage of 7,1303\n", "line 9 looks like a summary"),
-        (table("yield, kN", "{1}", comma), "unclear whether the comma"),
+        (table("yield, max", "{1}", comma), 'unclear whether the comma.*decimal = ","'),
         (table(number=comma), "line 2 has 3 cells"),
         (table("id;yield", "{};{}", lambda v: f"{v / 1000:.3f}"), "unclear whether the decimal sign"),
         (table("id;yield", "{};{}") + "7;1300,5\n", "unclear whether the decimal sign"),
-        (table("yield,Yield"), "more than one column"),
+        (table("yield,yield"), "more than one column"),
         (table("id,yeild"), "did you mean 'yeild'"),
         ("yield\n1\n2\n", "at least 5"),
         (b"\xd0\xcf\x11\xe0 old", "save it as .xlsx"),
@@ -83,6 +72,33 @@ def test_a_data_file_as_people_save_it(tmp_path, content, column):
 def test_a_doubtful_data_file_is_refused_with_its_cause(tmp_path, content, words):
     with pytest.raises(InputError, match=f"data.csv.*{words}"):
         rbdo.measured(saved(tmp_path, content, "data.csv"), "yield")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(table() + f"{label},9\n" for label in ("Mean", "Std. deviation", "Σ", "Среднее")),
+        table() + "n,6\nMin,1296.25\nMax,1322\nCoV,0.7%\n",
+        table("yield", "{1}") + f"\n{sum(VALUES)}\n",
+        table("who,yield", "Ann,{1}") + "Average of 6,1305.7\n",
+        table("who,yield", "Max,{1}") + "Mean (N),1305\n",
+        table("yield,note", "{1},") + "1305,mean\n40,StDev\n",
+        table("lot,yield", "A,{1}").replace("A,1305", "Mean,1302.6\nSD,6.9\nB,1305") + "Mean,1308.8\n",
+    ],
+)
+def test_a_summary_is_left_out_with_a_warning(tmp_path, content):
+    variable = rbdo.measured(saved(tmp_path, content, "data.csv"), "yield", dist="normal")
+    assert (variable.mean, variable.samples) == (approx(np.mean(VALUES)), 6)
+    assert "is left out" in variable.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("label", "is_in_doubt"), [("retest", True), ("Average road", True), ("7b", True), ("7", False)]
+)
+def test_an_odd_label_does_not_cost_a_measurement(tmp_path, label, is_in_doubt):
+    variable = rbdo.measured(saved(tmp_path, table() + f"{label},1291\n", "data.csv"), "yield", dist="normal")
+    assert variable.mean == approx(np.mean([*VALUES, 1291]))
+    assert ("is read as a measurement" in variable.notes[0]) == is_in_doubt
 
 
 def test_the_decimal_sign_can_be_stated_and_gaps_are_reported(tmp_path):
@@ -115,7 +131,7 @@ def test_a_suspect_value_is_warned_of(tmp_path, content, words):
     ],
 )
 def test_tables_of_cases(tmp_path, content, cases):
-    assert read_cases(saved(tmp_path, content, "cases.csv")) == cases
+    assert read_cases(saved(tmp_path, content, "cases.csv")).cases == cases
 
 
 def test_excel(tmp_path):
@@ -173,14 +189,15 @@ def test_data_are_found_beside_the_problem_file(tmp_path, monkeypatch):
 
 
 def cases_in(folder, content):
-    notes, known = [], {"case", "load", "area", "ends", "beta", "notes"}
-    return read_cases(saved(folder, content, "cases.csv"), known, {"load": "N"}, notes.extend), " ".join(notes)
+    known = {"case", "load", "area", "ends", "beta", "notes"}
+    cases, _, notes = read_cases(saved(folder, content, "cases.csv"), known, {"load": "N"})
+    return cases, " ".join(notes)
 
 
 @pytest.mark.parametrize(
     ("content", "loads", "words"),
     [
-        ("case,load.mean\nA,10\nB,30\nTotal,40", [10, 30], "line 4 ('Total') is no case"),
+        ("case,load.mean\nA,10\nB,30\nTotal,40", [10, 30], "line 4 ('Total, 40') is no case"),
         ("beta,load.mean\n3,10\n4,30\nSum:,40", [10, 30], "is no case"),
         ("case,load.mean\nA,10\nB,30\nC,50\n,90", [10, 30, 50], "sums up"),
         ("case,load.mean\nA,10\nB,30\nC,50\nAverage,30", [10, 30, 50], "sums up"),
@@ -206,7 +223,8 @@ def test_elements_and_misspelt_names_are_passed_on(tmp_path):
 def test_a_catalogue(tmp_path):
     content = "Sections\n\nname;mass (kg/m);Wpl,y;maker;fy.dist;fy.mean;fy.cov\n;;cm3;;;MPa;%\n"
     content += "I 120;10,4;60,7;3M;Lognormal;390;7\n140;12,9;88,3;;normal;355;5\nFrom a handbook\n"
-    rows, units, notes = read_catalogue(saved(tmp_path, content, "sections.csv"))
+    choice = rbdo.Choice(saved(tmp_path, content, "sections.csv"))
+    rows, units, notes = choice.options, choice.units, choice.notes
     assert rows == {
         "I 120": {"mass": 10.4, "Wpl_y": 60.7, "fy": rbdo.Lognormal(390, cov=0.07)},
         "140": {"mass": 12.9, "Wpl_y": 88.3, "fy": rbdo.Normal(355, cov=0.05)},
@@ -227,16 +245,16 @@ def test_a_catalogue(tmp_path):
 )
 def test_a_doubtful_catalogue_is_refused(tmp_path, content, words):
     with pytest.raises(InputError, match=f"sections.csv.*{words}"):
-        read_catalogue(saved(tmp_path, content, "sections.csv"))
+        stated({"row": rbdo.Choice(saved(tmp_path, content, "sections.csv"))}).replace(minimize="mass")
 
 
 @pytest.mark.parametrize("slip", ["2,", "", "2,nan", "2,inf", "2,1e999"])
 def test_a_history_must_be_complete(tmp_path, slip):
     whole = "t,force (kN)\n0,1.5\n1,-2\n2,7\n3,4\n"
-    values, unit, _ = read_history(saved(tmp_path, whole, "force.csv"), "force")
-    assert (list(values), unit) == ([1.5, -2, 7, 4], "kN")
+    columns, reading, _ = read_history(saved(tmp_path, whole, "force.csv"), "force", Options())
+    assert (list(columns["history"]), reading.columns[0].unit) == ([1.5, -2, 7, 4], "kN")
     with pytest.raises(InputError, match="line 4"):
-        read_history(saved(tmp_path, whole.replace("2,7", slip), "force.csv"), "force")
+        read_history(saved(tmp_path, whole.replace("2,7", slip), "force.csv"), "force", Options())
 
 
 def test_a_formula_that_gives_no_text_is_an_empty_cell(tmp_path):

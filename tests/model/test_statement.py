@@ -73,8 +73,11 @@ def test_a_catalogue_declares_the_units_of_its_columns(tmp_path):
     sections = Choice(saved(tmp_path, "section,height (mm)\nIPE 1.5,120\nIPE 2,140\n", "sections.csv"))
     beam = Problem({"section": sections}).replace({"section.IPE 1.5.height": "13 cm"}).chosen({"section": "IPE 1.5"})
     assert (beam.variables, beam.units) == ({"height": 130}, {"height": "mm"})
-    with pytest.raises(InputError, match="height in mm, but in is declared"):
-        Problem({"section": sections}, units={"height": "in"})
+    assert (
+        Problem({"section": sections}, units={"height": "m"}).chosen({"section": "IPE 2"}).variables["height"] == 0.14
+    )
+    with pytest.raises(InputError, match="height is in mm, where N is declared"):
+        Problem({"section": sections}, units={"height": "N"}, minimize="height")
 
 
 def test_a_choice_takes_over_a_components_variables():

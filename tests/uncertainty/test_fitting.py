@@ -75,7 +75,6 @@ def test_columns_of_run_outs_and_counts_are_read_or_warned_of(tmp_path):
         (TABLE.replace(",7,", ",7.5,"), "runout", "line 4, column 'pieces' must be a whole number"),
         (TABLE.replace(",7,", ",,"), "runout", "line 4, column 'pieces' is empty"),
         (TABLE + ",1,yes\n", "runout", "line 7 is a run-out without a value"),
-        (TABLE.replace("runout", "failed"), "failed", "seems to mark the failures"),
         (TABLE, "runot", "did you mean 'runout'"),
         ("load,pieces,runout\n300,2,no\n340,30,yes", "runout", "2 values that are not censored"),
     ],

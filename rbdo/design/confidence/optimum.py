@@ -1,6 +1,7 @@
 """An optimum at a confidence: the design from its rounds, with the figures of the fitted distributions."""
 
 from dataclasses import replace
+from typing import Any
 
 from rbdo.design.analyze import run_analysis
 from rbdo.design.confidence.prospects import with_prospects
@@ -68,7 +69,9 @@ def at_confidence(model: Model, optimise: Optimise, method: Method, seed: int, c
         rounds = search.rounds(solved, asked, None)
     except Interrupted as stop:
         cut_short = diagnostics_of(stop.result) | failed(TARGET, _CUT_SHORT)
-        result = judged_again(stop.result, cut_short, from_tests=None, pf_range=None, problem=problem)
+        result = judged_again(
+            stop.result, cut_short, from_tests=None, pf_range=None, **_of_the_fit(stop.result, problem)
+        )
         raise Interrupted(result) from None
     best, auto = best_of(rounds, problem.goal), isinstance(method, Auto)
     for_the_fit = _for_the_fit(model) if auto else method
@@ -112,7 +115,12 @@ def _concluded(
         diagnostics |= noted(notes_on(problem, from_tests))
         if simulated:
             target = confidence_check(from_tests, warn=result.status != INFEASIBLE)
-    return judged_again(result, diagnostics | target, **fields, problem=problem)
+    return judged_again(result, diagnostics | target, **fields, **_of_the_fit(result, problem))
+
+
+def _of_the_fit(result: Optimum, problem: Problem) -> dict[str, Any]:
+    """Return the fields of a result that tell of the user's own problem, and not of the widened one."""
+    return {"problem": problem, "read": tuple(dict.fromkeys([*problem._readings, *result.read]))}
 
 
 def _of_widened_problem(result: Optimum, auto: bool) -> Diagnostics:

@@ -1,21 +1,22 @@
 """The public `Choice`, which takes its rows from a mapping or from a file."""
 
-import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from rbdo.errors import InputError
 from rbdo.files.tables.catalogues import read_catalogue
+from rbdo.frozen import FrozenDict
 from rbdo.model import choice
+from rbdo.tables.sheets import Options, is_file
 from rbdo.writing import PathLike
 
 
 class Choice(choice.Choice):
     """A material, or a row of a catalogue, that the optimiser picks. The entries of that row become variables.
 
-    `options` holds the rows by label, or names a CSV or Excel file whose first column labels them; `sheet`, `decimal`
-    and `encoding` are as for `measured`. An analysis takes the row `start`, which is the first unless given.
+    `options` holds the rows by label, or is a CSV or Excel file or a DataFrame with a column of labels; `sheet`,
+    `decimal`, `encoding` and `ignore` are as for `measured`. An analysis takes the row `start`, or else the first.
 
     >>> from rbdo import Normal, Problem
     >>> rows = {"steel": {"strength": Normal(355, 25)}, "alloy": {"strength": Normal(270, 15)}}
@@ -25,17 +26,24 @@ class Choice(choice.Choice):
 
     def __init__(
         self,
-        options: Mapping[Any, Mapping[str, Any]] | PathLike,
+        options: Mapping[Any, Mapping[str, Any]] | PathLike | Any,
         start: Any = None,
         *,
         sheet: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
+        ignore: str | Sequence[str] = (),
     ) -> None:
-        if isinstance(options, (str, os.PathLike)):
-            catalogue = read_catalogue(options, sheet=sheet, decimal=decimal, encoding=encoding)
-            self._set(units=catalogue.units, notes=catalogue.notes, _source=Path(options))
-            options = catalogue.rows
-        elif (sheet, decimal, encoding) != (None, None, None):
-            raise InputError("sheet, decimal and encoding go with options in a file: leave them out")
-        super().__init__(options, start)
+        of_table = Options(sheet, decimal, encoding, ignore)
+        if not is_file(options) and not hasattr(options, "columns"):
+            if of_table != Options():
+                raise InputError("sheet, decimal, encoding and ignore go with options in a table: leave them out")
+            super().__init__(options, start)  # type: ignore[arg-type]
+            return
+        catalogue = read_catalogue(options, of_table)
+        named = catalogue.named()
+        units = FrozenDict({name: entry.unit for name, entry in named.items() if entry.unit})
+        self._set(_catalogue=catalogue, units=units, notes=catalogue.notes)
+        self._set(_source=Path(options) if is_file(options) else None)
+        rows = {label: {name: entry.values[label] for name, entry in named.items()} for label in catalogue.labels}
+        super().__init__(rows, start)

@@ -7,17 +7,19 @@ from typing import Any
 
 from rbdo.components import COMPONENTS
 from rbdo.errors import InputError, is_number, unknown
-from rbdo.files.problems.chart_tables import table_from
+from rbdo.files.problems.chart_tables import table_from, units_of_chart
 from rbdo.files.problems.formula_tables import Formulas
 from rbdo.files.problems.lenient_toml import keywords, names, own_name, parse_toml, without_comments
 from rbdo.files.problems.programs import programs_from, with_programs
 from rbdo.files.problems.spectra import Spectra
 from rbdo.files.problems.variable_tables import Variables
+from rbdo.model.choice import Choice
 from rbdo.model.problem import Problem
 from rbdo.model.statement import GOALS
 from rbdo.model.targets import TARGETS
-from rbdo.model.variables import opened, scatter_of
+from rbdo.model.variables import scatter_of
 from rbdo.naming import naming
+from rbdo.tables.reading import OF_A_SPECTRUM, unconverted_warnings
 from rbdo.tables.text import decode, folded, read_bytes
 from rbdo.uncertainty.stated import MOST_VARIABLES
 from rbdo.units.doubts import collecting_doubts
@@ -39,6 +41,7 @@ _TABLES = (
     "programs",
 )
 KEYS = ("format", "component", *GOALS, *_PLAIN, *_TABLES)
+_OF_A_CHART = "Give the chart an x_unit or a y_unit: the one that your formulas expect, to have it converted."
 _SPELLINGS = {"minimise": "minimize", "maximise": "maximize"}
 
 
@@ -93,16 +96,30 @@ def _problem(document: dict[str, Any], folder: Path, notes: list[str], allow_pro
     if part is None and document["options"]:
         raise InputError("options: only a component takes options; put numbers under [variables]")
     variables, units = _variables(document, folder, part, notes)
-    known = [*opened(variables), *(name for each in programs.values() for name in each.outputs)]
+    texts = _formula_texts(document)
+    all_units = {**(part.units if part else {}), **{name: str(unit) for name, unit in units.items()}}
+    wanted = [
+        *(name for text in texts.values() for name in re.findall(r"[^\W\d]\w*", text)),
+        *(part.variables if part else ()),
+    ]
+    wanted += [name for program in programs.values() for name in program._templates.fields]
+    supplied = {*variables, *document["define"], *document["tables"], *(part.define if part else ())}
+    variables = _with_catalogues_supplying(variables, [name for name in wanted if name not in supplied], all_units)
+    known = [*_entries_and_variables(variables), *(name for each in programs.values() for name in each.outputs)]
     known += [*part.variables, *part.define] if part else []
-    tables = {}
+    tables, readings = {}, spectra.readings
+    notes += unconverted_warnings(readings, all_units.values(), OF_A_SPECTRUM)
     for name, stated in document["tables"].items():
         with naming(f"tables.{name}"):
-            tables[name] = table_from(name, stated, folder, [*known, *document["define"]], notes)
+            of_axes = units_of_chart(name, texts, all_units)
+            tables[name], series = table_from(name, stated, folder, [*known, *document["define"]], of_axes)
+        if series:
+            readings.append(series.reading.named(name))
+            notes += [*series.notes, *unconverted_warnings([series.reading], all_units.values(), _OF_A_CHART)]
     formulas = Formulas(known, tables, spectra)
     settings = formulas.read(document, part.limit_states if part else {}) | _plain_settings(document)
     settings |= {"define": with_programs(settings["define"], programs), "units": units}
-    labelled = [*formulas.known, *settings["limit_states"], *settings["constraints"], "objective"]
+    labelled = [*formulas.known, *settings["limit_states"], *settings["constraints"], *tables, "objective"]
     labelled += [*part.units, *part.limit_states, *part.constraints] if part else []
     for name in units.keys() - set(labelled):
         raise InputError(f"units: {unknown('name', name, labelled)}")
@@ -110,9 +127,43 @@ def _problem(document: dict[str, Any], folder: Path, notes: list[str], allow_pro
     used = formulas.used.union(*(each._templates.fields for each in programs.values()))
     notes += _unused(variables, tables, used, part)
     if part is None:
-        return Problem(variables, notes=tuple(notes), **settings)
-    problem = part.replace(settings, variables=variables)
-    return problem.replace(notes=(*problem.notes, *notes)) if notes else problem
+        problem = Problem(variables, notes=tuple(notes), **settings)
+    else:
+        problem = part.replace(settings, variables=variables)
+        problem = problem.replace(notes=(*problem._statement["notes"], *notes)) if notes else problem
+    problem._set(_other_readings=tuple(readings))
+    return problem
+
+
+def _formula_texts(document: Mapping[str, Any]) -> dict[str, str]:
+    """Return the text of every formula by its name, before any is parsed. An entry's several are joined."""
+    stated = {
+        name: text for table in ("constraints", "limit_states", "define") for name, text in document[table].items()
+    }
+    stated["objective"] = document.get("minimize", document.get("maximize", ""))
+    parts = {name: text.values() if isinstance(text, Mapping) else [text] for name, text in stated.items()}
+    return {name: own_name(" ; ".join(map(str, texts))) for name, texts in parts.items()}
+
+
+def _with_catalogues_supplying(
+    variables: Mapping[str, Any], wanted: list[str], units: Mapping[str, str]
+) -> dict[str, Any]:
+    """Return the variables, with each column of a catalogue that names one of `wanted` as an entry of that name."""
+    matched = dict(variables)
+    for name, variable in variables.items():
+        if isinstance(variable, Choice):
+            elsewhere = _entries_and_variables({other: each for other, each in matched.items() if other != name})
+            with naming(f"variables.{name}"):
+                matched[name] = variable.supplying(
+                    [each for each in dict.fromkeys(wanted) if each not in elsewhere], units
+                )
+    return matched
+
+
+def _entries_and_variables(variables: Mapping[str, Any]) -> list[str]:
+    return [
+        entry for name, each in variables.items() for entry in (each.entries if isinstance(each, Choice) else [name])
+    ]
 
 
 def _variables(
@@ -139,11 +190,16 @@ def _unused(variables: Mapping[str, Any], tables: Mapping[str, Any], used: set[s
     used = used.union(part.variables if part else ())
     for name in tables.keys() - used:
         raise InputError(f"tables.{name}: nothing uses it: read it in a formula, as in {name}(x), or remove it")
-    idle = [name for name, each in variables.items() if used.isdisjoint(opened({name: each}))]
+    idle = [name for name, each in variables.items() if used.isdisjoint(_entries_and_variables({name: each}))]
     for name in idle:
         if name in _PLAIN:
             raise InputError(
                 f"variables.{name}: nothing uses it; if it is the problem's {name}, move it above [variables]"
+            )
+        if part and isinstance(variables[name], Choice):
+            raise InputError(
+                f"variables.{name}: none of its entries ({', '.join(variables[name].entries)}) is a variable of this "
+                f"component: name one as it does ({', '.join(part.variables)})"
             )
         if part:
             raise _misspelt(name, part)

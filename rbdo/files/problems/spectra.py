@@ -10,14 +10,15 @@ from rbdo.evaluation.formula import Formula
 from rbdo.fatigue.cycles import damage_formula
 from rbdo.fatigue.damage import Loading
 from rbdo.files.problems.lenient_toml import keywords
+from rbdo.files.problems.variable_tables import OF_A_FILE, beside, require_text
 from rbdo.files.spectrum import Spectrum
 from rbdo.naming import naming
+from rbdo.tables.reading import Reading
 from rbdo.tables.text import folded
 
-_OF_A_FILE = ("sheet", "decimal", "encoding")
 _FORMS = {
-    "history": ("history", "column", "residue", *_OF_A_FILE),
-    "data": ("data", *_OF_A_FILE),
+    "history": ("history", "column", "residue", "unit", *OF_A_FILE),
+    "data": ("data", "amplitude", "range", "mean", "count", "unit", "ignore", *OF_A_FILE),
     "amplitudes": ("amplitudes", "counts", "means"),
 }
 
@@ -30,7 +31,12 @@ class Spectra:
         self._unused = dict.fromkeys(table)
         for name, stated in table.items():
             with naming(f"spectra.{name}"), warnings.catch_warnings(action="ignore", category=RbdoWarning):
-                self._spectra[name] = _spectrum(stated, folder)
+                self._spectra[name] = spectrum = _spectrum(stated, folder)
+                spectrum._set(_reading=spectrum._reading and spectrum._reading.named(name))
+
+    @property
+    def readings(self) -> list[Reading]:
+        return [spectrum._reading for spectrum in self._spectra.values() if spectrum._reading]
 
     @property
     def notes(self) -> list[str]:
@@ -72,13 +78,11 @@ def _spectrum(stated: Any, folder: Path) -> Spectrum:
     if form == "amplitudes":
         return Spectrum(**fields)
     source = fields.pop(form)
-    for key, value in fields.items():
-        if not isinstance(value, str):
-            raise InputError(f"{key} must be text in quotes, not {value!r}")
+    require_text(fields)
     if "residue" in fields:
         fields["residue"] = folded(fields["residue"])
     if isinstance(source, str):
-        source = folder / source.strip().replace("\\", "/")
+        source = beside(folder, source)
     elif form == "data":
         raise InputError(f"data must be a file's name in quotes, not {source!r}")
     return Spectrum.from_table(source, **fields) if form == "data" else Spectrum.from_history(source, **fields)

@@ -18,9 +18,21 @@ from rbdo.uncertainty.stated import LISTS, converted_fields, dimensioned
 from rbdo.units import converted, is_unit, same_unit
 
 OF_A_FILE = ("sheet", "decimal", "encoding")
-_OF_DATA = ("data", "column", *OF_A_FILE, "censored", "counts", "dist", "repeats", "samples", "truncate")
+_OF_DATA = (
+    "data",
+    "column",
+    *OF_A_FILE,
+    "ignore",
+    "censored",
+    "passed",
+    "counts",
+    "dist",
+    "repeats",
+    "samples",
+    "truncate",
+)
 _OF_DESIGN = ("bounds", "start", "step", "choices")
-_OF_CHOICE = ("options", "start", *OF_A_FILE)
+_OF_CHOICE = ("options", "start", *OF_A_FILE, "ignore")
 _NEEDED: dict[type[Distribution], tuple[str, ...]] = {Triangular: ("lower", "mode", "upper"), Discrete: ("values",)}
 _KINDS = DISTRIBUTIONS | {kind.name: kind for kind in _NEEDED}
 KEYS = (
@@ -49,7 +61,11 @@ class Variables:
         """Return the variable. An entry that states only some fields changes those of its default."""
         fields = keywords(stated, KEYS) if isinstance(stated, Mapping) else {"value": stated}
         for key, value in fields.items():
-            if isinstance(value, list) and (key not in LISTS or any(isinstance(each, list) for each in value)):
+            if key == "tolerance" and isinstance(value, list):
+                raise InputError(f'tolerance is {value!r}, but takes one number, or unequal limits as in "+0.06/-0"')
+            if isinstance(value, list) and (
+                key not in (*LISTS, "ignore") or any(isinstance(each, list) for each in value)
+            ):
                 raise InputError(f"{key} is {value!r}, but arrays need Python: give one number, with a decimal point")
         if "dist" in fields:
             fields["dist"] = folded(fields["dist"])
@@ -88,7 +104,7 @@ class Variables:
 
     def _choice(self, fields: dict[str, Any]) -> Choice:
         _only(fields, _OF_CHOICE, "options")
-        require_text({key: value for key, value in fields.items() if key in OF_A_FILE})
+        require_text({key: value for key, value in fields.items() if key not in ("options", "start")})
         options = fields.pop("options")
         if isinstance(options, str):
             return Choice(beside(self.folder, options), **fields)
@@ -110,7 +126,9 @@ def beside(folder: Path, name: str) -> Path:
 
 def require_text(fields: Mapping[str, Any]) -> None:
     for key, value in fields.items():
-        if not isinstance(value, str):
+        is_a_place = key in ("column", "x", "y") and type(value) is int
+        is_a_list = key == "ignore" and isinstance(value, list) and all(isinstance(each, str) for each in value)
+        if not (isinstance(value, str) or is_a_place or is_a_list):
             raise InputError(f"{key} must be text in quotes, not {value!r}")
 
 

@@ -1,1 +1,1 @@
-"""Tables in CSV and Excel files: measurements, cases and catalogues."""
+"""The uses of tables: measurements, catalogues, load cycles and charts. `rbdo.tables` reads them all."""

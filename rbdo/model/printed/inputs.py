@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from rbdo.tables.reading import Reading
 from rbdo.text_tables import Table, number
 
 _MOST_LISTED = 60  # numbers in one cell, or rows of a catalogue
@@ -18,6 +19,7 @@ def further_tables(inputs: Mapping[str, Any], picked: Mapping[str, str]) -> list
         *(_catalogue(name, options, picked.get(name)) for name, options in choices.items()),
         *(_chart(name, points) for name, points in inputs.get("tables", {}).items()),
         _data(inputs.get("tests", {}), inputs.get("files", {})),
+        *(Reading.from_dict(reading).table() for reading in inputs.get("read", ())),
         Table(["Correlation", "value"], pairs[:_MOST_LISTED] + more),
     ]
 

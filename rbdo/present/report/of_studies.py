@@ -28,6 +28,7 @@ def of_table(table: Any) -> str:
     headings = [with_unit(name, attrs["units"]).replace("_", "_\u200b") for name in shown]
     listed = Table(headings, [[_cell(name, row[name]) for name in names] for row in rows[:_MOST_ROWS]])
     notes = [note for note in dict.fromkeys(row["reason"] or row["warnings"] for row in rows) if note]
+    notes[:0] = attrs.get("warnings", ())
     more = [f"{len(notes) - _MOST_NOTES:,} more are in the table's last columns."] * (len(notes) > _MOST_NOTES)
     more += [f"Only the first {_MOST_ROWS:,} of {len(rows):,} rows are listed."] * (len(rows) > _MOST_ROWS)
     draw = front if "objectives" in attrs else load_curve if attrs.get("varied") == ["repeats"] else sweep

@@ -16,6 +16,7 @@ from rbdo.reliability.estimate import Estimate, index
 from rbdo.reliability.results.listing import MOST_LISTED, beta_cell, governing, pf_cell, unit_of, value_rows
 from rbdo.reliability.results.sensitivity import Sensitivity
 from rbdo.reliability.results.shown import Shown, plain
+from rbdo.tables.reading import Reading
 from rbdo.text_tables import Table, number, probability
 
 _MOST_DESIGN_POINTS = 4
@@ -43,6 +44,8 @@ class Analysis(Shown):
             With a `confidence`, that is said of the bound on pf at that confidence; `pf` stays that of the fit.
         checks: each check behind `verified` and `status`, with its `name`, its `outcome` ("passed", "failed" or
             "skipped") and a sentence of `detail`.
+        read: for each data file or DataFrame: its `file`, `sheet` and `rows`; the `columns` that were used, each with
+            its `role`, its `unit` and the `factor` applied; and all that was `left_out`.
         pf_range, from_tests: where variables come from tests, the 5% and 95% points of pf that those allow, and more.
         more_tests: in an optimum at a confidence, by variable: the objective if twice as many tests said the same.
         sensitivity: a `Sensitivity`, where it was asked for.
@@ -74,6 +77,7 @@ class Analysis(Shown):
     check: Estimate | None
     verified: bool | None
     checks: tuple[Check, ...] = ()
+    read: tuple[Reading, ...] = ()
     pf_range: tuple[float, float] | None = None
     from_tests: FromTests | None = None
     more_tests: Mapping[str, float] | None = None
@@ -100,7 +104,9 @@ class Analysis(Shown):
     @property
     def inputs(self) -> Mapping[str, Any]:
         """The problem's title, variables, formulas, target and units, as plain data."""
-        return describe(self.problem) if self.problem is not None else self._inputs or {}
+        if self.problem is None:
+            return self._inputs or {}
+        return describe(self.problem) | ({"read": plain(self.read)} if self.read else {})
 
     @property
     def _left_unchecked(self) -> list[Check]:

@@ -1,8 +1,8 @@
 """Variables from test results: the results themselves, the fit, and how well it describes them."""
 
 from rbdo.uncertainty.fitting.declared_unit import in_declared_unit
-from rbdo.uncertainty.fitting.fit import fitted
+from rbdo.uncertainty.fitting.fit import Source, fitted
 from rbdo.uncertainty.fitting.measurements import Measurements
 from rbdo.uncertainty.fitting.quality import Fit
 
-__all__ = ["Fit", "Measurements", "fitted", "in_declared_unit"]
+__all__ = ["Fit", "Measurements", "Source", "fitted", "in_declared_unit"]

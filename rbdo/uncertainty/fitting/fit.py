@@ -5,11 +5,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from rbdo.derivatives.replay import Array
 from rbdo.errors import InputError, unknown
+from rbdo.tables.reading import Reading
 from rbdo.uncertainty.distributions import DISTRIBUTIONS, Distribution, Exponential, Moments, Uniform
 from rbdo.uncertainty.fitting.likelihood import likeliest
 from rbdo.uncertainty.fitting.measurements import Measurements
@@ -27,6 +29,15 @@ _LIKELIHOOD_GAP = 3.32  # half the 99% point of chi-squared with one degree of f
 _CHANGED = "its mean or deviation is not that of its tests, which are shifted and stretched to match."
 
 
+class Source(NamedTuple):
+    """What the table that some tests were in says of them."""
+
+    unit: str = ""
+    may_be_a_subscript: bool = False  # as the in of d_in may
+    reading: Reading | None = None
+    is_declared: bool = False  # the unit is a problem's, into which they have been converted
+
+
 @dataclass(frozen=True)
 class Origin:
     """What a fitted variable rests on."""
@@ -34,12 +45,12 @@ class Origin:
     tests: Measurements
     dist: str  # as the user gave it
     notes: tuple[str, ...] = field(compare=False)  # on the data, whatever is fitted to them
-    unit: str = field(default="", compare=False)  # as their file states it
+    source: Source = field(default=Source(), compare=False)
     as_read: Measurements | None = field(default=None, compare=False)  # the tests before a change of unit
 
     def refitted(self, variable: Distribution, dist: str) -> Distribution:
         """Return the family `dist` fitted to these tests, with the repeats and the samples given to `variable`."""
-        other = fitted(self.tests, dist, self.notes, self.unit)
+        other = fitted(self.tests, dist, self.notes, self.source)
         other._set(_source=variable._source, _origin=replace(other._origin, as_read=self.as_read))
         return other.replace(**{key: variable._given[key] for key in ("repeats", "samples") if key in variable._given})
 
@@ -93,7 +104,10 @@ class Origin:
 
 
 def fitted(
-    values: Measurements | Sequence[float] | Array, dist: str = "moments", notes: Sequence[str] = (), unit: str = ""
+    values: Measurements | Sequence[float] | Array,
+    dist: str = "moments",
+    notes: Sequence[str] = (),
+    source: Source = Source(),
 ) -> Distribution:
     """Return the distribution `dist`, or the "best" of the usual ones.
 
@@ -104,7 +118,7 @@ def fitted(
     tests = values if isinstance(values, Measurements) else Measurements.of(values)
     tests, notes = _without_unused_pieces(tests, dist, notes)
     _require_enough(tests, dist)
-    origin = Origin(tests, dist, tuple(notes), unit)
+    origin = Origin(tests, dist, tuple(notes), source)
     if dist == "moments" and not tests.is_censored:
         variable = _matched(tests.values, dist)
     else:
