@@ -16,6 +16,7 @@ from rbdo.naming import naming
 from rbdo.uncertainty.limits import limits_in
 from rbdo.uncertainty.provenance import name_statements, new_token, share_one_statement, tokens_of
 from rbdo.units import converted, has_unit
+from rbdo.units.doubts import report_doubt
 
 Field: TypeAlias = Any  # a number, text such as "50 kN", a Pint quantity, or a list with one for each element
 MOST_VARIABLES = 5_000
@@ -49,6 +50,8 @@ def _converted_tolerance(value: Any, unit: str | None, plain: str | None) -> Any
         return [each if is_percentage(each) else _converted_tolerance(each, unit, plain) for each in value]
     if limits := limits_in(value):
         return str(limits.in_unit(unit, plain)) if limits.unit or plain else value
+    if isinstance(value, str) and value.lstrip().startswith("+"):
+        report_doubt(f'tolerance = "{value}" is taken each way. Leave out the + to confirm that, or give both limits.')
     return converted("tolerance", value, unit, difference=True, plain=plain)
 
 

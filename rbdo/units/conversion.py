@@ -150,7 +150,7 @@ def conversion(source: str, target: str) -> Conversion:
         return Conversion(factor / divisor)
     for text in (source, target):
         if not _parsed(text):
-            raise InputError(f"{text!r} is not a known unit; letter case matters, as in mN and MN{_advice(text)}")
+            raise InputError(f"{text!r} is not a known unit{_advice(text)}")
     for unit, target_unit in itertools.product(_parsed(source), _parsed(target)):
         if found := _between(unit, target_unit):
             doubt = found.doubt or two_meanings(source, target)
@@ -163,6 +163,8 @@ def conversion(source: str, target: str) -> Conversion:
 def _advice(text: str) -> str:
     if any(name.lower() in ("ton", "tons", "tonf") for name in names_in(text)):
         return f"; {TONS}, so write tonne or short_ton for a mass, and tf or short_ton_force for a force"
+    if any(name.lower().startswith("mn") for name in names_in(text)):
+        return "; letter case matters, as in mN and MN"
     return ""
 
 

@@ -17,6 +17,7 @@ _GALLON = "a gallon is 3.79 l in the USA and 4.55 l in Britain, and is taken for
 _TWO_MEANINGS = {
     **dict.fromkeys(("ton", "tons"), _TON),
     **dict.fromkeys(("gal", "gallon", "gallons"), _GALLON + "imperial_gallon"),
+    "gr": "gr is taken for grains: write g for grams, or else grain",
     "mPa": "mPa is taken for millipascals: write MPa for megapascals, or else millipascal",
     "Mm": "Mm is taken for megametres: write mm for millimetres, or else megameter",
 }

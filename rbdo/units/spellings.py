@@ -17,10 +17,11 @@ _SIGNS = str.maketrans(
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 _NAME = r"°[^\W\d_]*|%|[^\W\d]+"
 _PHRASES = (
-    (r"(?<=[^\W\d_])\.(?=$|[ /*^)-])", ""),  # the stop after an abbreviation
-    (r"\b(?:deg|degrees?)[ ._]?([CFK])\b", r"°\1"),
+    (r"(?<=[^\W\d_])\.(?=$|[ /*^)\d-])", ""),  # the stop after an abbreviation
+    (r"\b(?:[Dd]eg|DEG|[Dd]egrees?|o)[ ._]?([CFK])\b", r"°\1"),
     (r"° ([CFK])\b", r"°\1"),
-    (r"H_?2O", "_water"),
+    (r" ?H_?2O", "_water"),
+    (r"^k[- ](ft|in)$", r"kip \1"),
     (r"\b(?:sq|square)[ .]*(mm|cm|m|in|inch|inches|ft|feet)\b", r"\1^2"),
     (r"\b(?:cu|cubic)[ .]*(mm|cm|m|in|inch|inches|ft|feet)\b", r"\1^3"),
     (r"(?:√|sqrt) ?\(? ?(mm|cm|m|in|inch)\b(?: ?\))?", r" \1^0.5"),
@@ -37,6 +38,14 @@ _TOKEN = re.compile(
     rf" *(?:(?P<name>{_NAME})|(?P<open>\()|(?P<close>\))|(?P<divide>/)|(?P<times>[*.-]))"
     r"(?:(?<![(/*.-]) ?(?:\^|\*\*)? ?(?P<power>-?\d(?:\.5)?)(?![\d]))?"
 )
+
+_RUSSIAN = (
+    "Н N кН kN МН MN Нм Nm кНм kNm кгс kgf тс tf Па Pa кПа kPa МПа MPa ГПа GPa мкм µm мм mm см cm м m г g кг kg т t "
+    "с s мин min ч h об rev Гц Hz"
+)
+_CHINESE = "牛 N 千牛 kN 帕 Pa 兆帕 MPa 毫米 mm 厘米 cm 米 m 千克 kg 秒 s 小时 h 次 cycles"
+_PAIRS = f"{_RUSSIAN} {_CHINESE}".split()
+_TRANSLATED = dict(zip(_PAIRS[::2], _PAIRS[1::2]))
 
 # These come before Pint's own meaning of the same letters.
 _PREFERRED = {
@@ -109,21 +118,26 @@ _JOINED = (
     re.compile(r"(in|ft)(lb[fs]?|ozf?|kips?)", re.IGNORECASE),
 )
 
-_WORDS_FOR_FACTORS = {"thousand": 1e3, "tsd": 1e3, "'000": 1e3, "000": 1e3, "million": 1e6, "mio": 1e6}
-_POWER_OF_TEN = r"10 ?(?:\^|\*\*) ?\(?(?P<power>[-+]?\d{1,2})\)?|1?(?:\.0)?e(?P<exponent>[-+]?\d{1,2})"
+_WORDS_FOR_FACTORS = {"thousand": 1e3, "tsd": 1e3, "'000": 1e3, "000": 1e3, "million": 1e6, "mio": 1e6, "万": 1e4}
+_POWER_OF_TEN = (
+    r"10 ?(?:\^|\*\*) ?\(?(?P<power>[-+]?\d{1,2})\)?|1?(?:\.0)?e(?P<exponent>[-+]?\d{1,2})"
+    # A raised power is often lost in copying, so that 10⁶ mm⁴ becomes 106 mm4.
+    r"|10(?P<lowered>-?[2-9])(?=$(?<=x10\d)|$(?<=[x*] 10\d)|$(?<=\*10\d)| ?[^\W\d]| ?/)"
+)
 _WRITTEN_OUT = r"(?P<zeros>1(?:[,.' ]?000)+|100?)"
 _LEADING_FACTOR = re.compile(
-    rf"(?:in )?(?:[x*] ?)?(?:{_POWER_OF_TEN}|(?P<word>thousand|tsd|'?000|million|mio)s?\.?(?: of)?"
-    rf"|(?:(?<=[x*])|(?<=[x*] )|(?<=in )|(?=1[,.' ]?000(?:'?s| \D))){_WRITTEN_OUT}(?:'?s)?)(?:$|[ *]+)",
+    rf"(?:in )?(?:[x*] ?)?(?:{_POWER_OF_TEN}|(?P<word>thousand|tsd|'?000|million|mio|万)s?\.?(?: of)?"
+    rf"|(?:(?<=[x*])|(?<=[x*] )|(?<=in )|(?=1[,.' ]?00?0?(?:'?s| \D))){_WRITTEN_OUT}(?:'?s)?)(?:$|[ *]+|(?=[/次]))",
     re.IGNORECASE,
 )
-_TRAILING_FACTOR = re.compile(r"(.+?) ?(?: x|×) ?(1.*)")
+_TRAILING_FACTOR = re.compile(r"(.+?) ?(?: x|×|\*(?=10)) ?(1.*)")
 
 # The units that mechanical tables usually have. They are told from words and symbols without loading Pint.
 _COMMON_NAME = re.compile(
     r"(?:[kKMmc]|da)?N(?:mm|cm|m)?|kn|[kKMGh]?P[aA]|[Mg]pa|mpa|m?bar|[pk]s[if]|PSI|KSI|Msi|kgf?|kp|lb[fs]?|kips?|oz"
     r"|[µumck]?m|in(?:ch(?:es)?)?|ft|mils?|thou|[mµ]?s|sec(?:onds)?|min(?:utes)?|h(?:rs?|ours)?|days|years|k?Hz|rpm|RPM"
     r"|rev|rad|deg|°[CF]?|K|[km]?[WJV]|hp|[gt]|tons?|tonnes?|%|permille|ppm|µε|microstrain|k?cycles"
+    r"|(?:milli|centi)?met(?:re|er)s|(?:kilo)?[Nn]ewtons|pounds|feet"
 )
 
 
@@ -159,7 +173,7 @@ def factor_and_unit(text: str) -> tuple[float, str]:
     elif match["zeros"]:
         factor = 10.0 ** match["zeros"].count("0")
     else:
-        factor = 10.0 ** int(match["power"] or match["exponent"])
+        factor = 10.0 ** int(match["power"] or match["exponent"] or match["lowered"])
     return factor, plain[match.end() :]
 
 
@@ -197,6 +211,7 @@ def _tokens(text: str) -> list[re.Match[str]]:
     if len(text) > _LONGEST_UNIT:
         return []
     text = _with_plain_powers(text.strip()).translate(_SIGNS)
+    text = re.sub(r"[^\W\d_]+", lambda name: _TRANSLATED.get(name[0], name[0]), text)
     for pattern, replacement in _PHRASES:
         text = re.sub(pattern, replacement, text)
     tokens = list(_TOKEN.finditer(text))

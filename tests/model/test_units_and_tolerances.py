@@ -53,7 +53,7 @@ def test_text_is_converted(text, unit, value):
         ("5 widgets", "not a known unit"),
         ("5 mn", "letter case"),
         ("5 N**9**9**9", "not a known unit"),
-        ("5 N*1000", "not a known unit"),
+        ("5 N*999", "not a known unit"),
         ("1e999 kN", "finite"),
     ],
 )
