@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from rbdo.errors import InputError
 from rbdo.frozen import FrozenDict
-from rbdo.tables.reading import ColumnRead, Reading, unconverted_warnings
+from rbdo.tables.reading import ColumnRead, Reading, unit_warnings
 from rbdo.tables.text import folded
 from rbdo.uncertainty.stated import DIFFERENCES
 from rbdo.units import conversion_if_any, same_unit
@@ -29,6 +29,7 @@ class Entry(NamedTuple):
     stem: str = ""  # the name without the unit that it ends in, as diameter_mm does
     ending: str = ""
     ending_in_doubt: bool = False
+    remarks: tuple[str, ...] = ()  # the parts of its headings that are left out
     has_numbers: bool = True
     is_spare: bool = False  # it is an entry only where a problem names it
     values: Mapping[str, Any] = FrozenDict()  # by label
@@ -137,6 +138,7 @@ class Catalogue(NamedTuple):
         if self.of_labels:
             columns.insert(0, self.of_labels)
         left_out = [what for what in self.as_read.left_out if what not in (f"column '{each}'" for each in headings)]
+        left_out += [remark for entry in used.values() for remark in entry.remarks]
         reading = replace(self.as_read, columns=tuple(columns), left_out=tuple(left_out))
         notes = [note for entry in self.named().values() for note in entry.notes]
         for name, entry in used.items():
@@ -149,7 +151,7 @@ class Catalogue(NamedTuple):
             if entry.has_numbers and headings.isdisjoint(entry.headings):
                 notes += _warnings_of_unused(entry, setting)
         of_file = (f"{reading.file}: {note}" for note in notes)
-        return reading, (*self.notes, *of_file, *unconverted_warnings([reading], setting.units.values()))
+        return reading, (*self.notes, *of_file, *unit_warnings([reading], setting.units.values()))
 
 
 def _columns_read(name: str, entry: Entry, units: Mapping[str, str]) -> list[ColumnRead]:

@@ -8,7 +8,7 @@ from rbdo.model.catalogue import Setting
 from rbdo.model.choice import Choice
 from rbdo.model.targets import LimitState, whole_of
 from rbdo.naming import naming
-from rbdo.tables.reading import Reading, unconverted_warnings
+from rbdo.tables.reading import Reading, unit_warnings
 from rbdo.uncertainty.provenance import uncut_of
 
 
@@ -49,4 +49,4 @@ def warnings_of_units(
     readings: Iterable[Reading], choices: Mapping[str, Choice], units: Mapping[str, str]
 ) -> list[str]:
     """Warn of measurements whose unit nothing has converted. A catalogue has its own such warnings."""
-    return unconverted_warnings([reading for reading in readings if reading.used_for not in choices], units.values())
+    return unit_warnings([reading for reading in readings if reading.used_for not in choices], units.values())

@@ -12,7 +12,7 @@ from rbdo.reliability.design_points.surveys import survey
 from rbdo.reliability.estimate import Estimate
 from rbdo.reliability.methods import Form, Method, MomentMethod
 from rbdo.reliability.space import Space
-from rbdo.tables.reading import OF_A_SPECTRUM, Reading, unconverted_warnings
+from rbdo.tables.reading import OF_A_SPECTRUM, Reading, unit_warnings
 
 _MOST_SEARCHED = 5  # limit states, the likeliest to fail
 _NEGLIGIBLE = 1e-3  # a limit state whose pf is this share of the largest has no say in the answer
@@ -35,7 +35,7 @@ def input_caveats(model: Model, method: Method, design: Sequence[float], modes: 
         if reading := getattr(step.op, "reading", None):
             notes += [
                 *step.op.cycles.notes,
-                *unconverted_warnings([reading], model.problem.units.values(), OF_A_SPECTRUM),
+                *unit_warnings([reading], model.problem.units.values(), OF_A_SPECTRUM),
             ]
     return notes
 

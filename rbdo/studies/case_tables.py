@@ -10,7 +10,7 @@ from rbdo.errors import InputError, is_number
 from rbdo.tables.cells import Line, is_empty, is_numeric, is_quantity, parts_of
 from rbdo.tables.layout import LABELS, REMARKS
 from rbdo.tables.numbers import FRACTION, numbers_and_units
-from rbdo.tables.reading import Reading, unconverted_warnings
+from rbdo.tables.reading import Reading, unit_warnings
 from rbdo.tables.sheets import Options
 from rbdo.tables.summaries import is_mean, is_total
 from rbdo.tables.table import Column, Table, opened
@@ -62,7 +62,7 @@ def read_cases(
             table.leave_out_lines(table.lines[-1:], "sums up the lines above it", "")
             cases.pop()
         reading = table.reading(len(cases)).named("the cases")
-        return CaseTable(cases, reading, (*table.notes(), *unconverted_warnings([reading], units.values())))
+        return CaseTable(cases, reading, (*table.notes(), *unit_warnings([reading], units.values())))
 
 
 def _is_no_case(line: Line, varied: list[Column]) -> bool:
@@ -137,6 +137,8 @@ def _values(table: Table, name: str, column: Column, units: Mapping[str, str]) -
     if has_limits or not any(map(is_quantity, cells)):
         table.use(column, name, column.heading.unit)
         unit = f" {column.heading.unit}" if has_limits and is_common_unit(column.heading.unit) else ""
+        if unit and declared and (found := conversion_if_any(column.heading.unit, declared)):
+            table.note_conversion(column, declared, found.scale)
         return name, [
             f"{cell}{unit}" if has_limits else typed(cell) if isinstance(cell, str) else cell for cell in cells
         ]
@@ -163,7 +165,7 @@ def _numbers(table: Table, name: str, column: Column, declared: str, field: str)
         if field == "tolerance":
             return name, [f"{rounded(100 * share):g}%" for share in shares]
         return (name.removesuffix("std") + "cov" if field == "std" else name), shares
-    if stated and has_dimension and declared and (found := conversion_if_any(stated, declared)):
+    if has_dimension and declared and (found := conversion_if_any(stated or declared, declared)):
         table.note_conversion(column, declared, found.scale, 0.0 if field in DIFFERENCES else found.zero)
     values: list[Any] = []
     for line, value, own, unit in zip(table.lines, numbers.values, own_units, cell_units):
@@ -171,18 +173,18 @@ def _numbers(table: Table, name: str, column: Column, declared: str, field: str)
         factor, bare_unit = factor_and_unit(unit)
         if unit == "%" and field != "tolerance" and declared != "%":
             values.append(_share(table, line, column, field, value))
-        elif (
-            own
-            and isinstance(cell, str)
-            and typed(str(getattr(parts_of(cell), "number", ""))) == value
-            and cell.endswith(own)
-        ):
+        elif own and _is_plainly_written(cell, value, own):
             values.append(cell)  # it may as well be a label, such as 10g
         elif own or (has_dimension and declared and unit not in ("", declared)):
             values.append(f"{rounded(factor * value):.15g} {bare_unit}" if bare_unit else rounded(factor * value))
         else:
             values.append(value)
     return name, values
+
+
+def _is_plainly_written(cell: Any, value: float, unit: str) -> bool:
+    """Tell whether a cell is its value with a decimal point, and then its unit, as a user would type it."""
+    return isinstance(cell, str) and cell.endswith(unit) and typed(cell.removesuffix(unit)) == value
 
 
 def _share(table: Table, line: Line, column: Column, field: str, percent: float) -> float:

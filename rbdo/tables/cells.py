@@ -30,6 +30,12 @@ class Percentage(float):
     """A workbook's number that is shown in per cent: 0.07 is shown as 7%."""
 
 
+class WithUnit(float):
+    """A workbook's number whose format shows a unit after it."""
+
+    unit: str
+
+
 class Line(NamedTuple):
     number: int
     cells: Sequence[Any]  # text, or a spreadsheet's own values; without the empty cells at the end
@@ -93,7 +99,7 @@ def parts_of(cell: Any) -> Parts | None:
     Parts(number='1 1/4', unit='in', limit='>')
     """
     if is_numeric(cell):
-        return Parts(cell)
+        return Parts(cell, getattr(cell, "unit", ""))
     match = _PARTS.fullmatch(cell) if isinstance(cell, str) else None
     if not match or not decimal_signs(match["number"]):
         return None
@@ -121,7 +127,7 @@ def is_quantity(cell: Any) -> bool:
     parts = parts_of(cell)
     if parts is None:
         return False
-    return not parts.unit or parts.unit in "$€£¥" or (is_common_unit(parts.unit) and not is_common_unit(cell))
+    return not parts.unit or parts.unit in "$€£¥" or (is_common_unit(parts.unit) and not is_common_unit(str(cell)))
 
 
 def is_stamp(cell: Any) -> bool:

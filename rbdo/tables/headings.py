@@ -11,7 +11,9 @@ from rbdo.units.spellings import factor_and_unit, is_common_unit
 _BRACKETS = str.maketrans("（）［］【】｛｝{}", "()[][][][]")
 # The [3] of area[3] is an index, and no unit.
 _IN_BRACKETS = re.compile(r"(?!(?<=\w)\[\d+(?:, ?\d+)*\])(?:\(((?:[^()]|\([^()]*\))*)\)|\[([^\[\]]*)\])")
-_BEFORE_AN_ENDING = re.compile(r"\s*/\s*|\s+in\s+|_in_|[,:]\s*|\s+|_")
+_BEFORE_AN_ENDING = re.compile(r"\s*/\s*|\s+(?:in|-|–)\s+|_in_|[,:]\s*|\.\.|\s+|_")
+_WORD = re.compile(r"(?<![\d.,])(?<![\d.,] )(?<![^\s,;:=(\[_])[^\s,;:=()\[\]_]+")  # that follows no number
+_JOINED_UNIT = re.compile(r"(?<=[a-z])(?:kNm?|MN|[kMG]Pa)(?![a-z])")
 _GREEK = ("sigma", "tau", "epsilon", "eps", "delta", "rho", "omega")
 
 
@@ -33,6 +35,11 @@ class Heading(NamedTuple):
 
     def is_called(self, wanted: str) -> bool:
         return folded(wanted) in {folded(name) for name in (self.text, self.name, self.stem) if name}
+
+    @property
+    def unheeded_scale(self) -> str:
+        """A remark that may change what the numbers mean, such as a factor that is written in an unknown way."""
+        return next((remark for remark in self.remarks if re.search(r"(?<![\d.])10|000|^[x×] ?\d|rms", remark)), "")
 
     def subscript_warning(self, declared: str) -> str:
         return subscript_warning(self.ending, declared)
@@ -61,7 +68,22 @@ def heading_of(text: str, units: Sequence[str] = (), other_names: Sequence[str] 
         unit, ending = f"{ending} {unit}", ""
     elif is_common_unit(unit):
         ending = ""
+    if not unit:  # that of a group of columns, as in Load (kN) over Yield
+        unit = next((own for own in (heading_of(other).unit for other in other_names) if is_common_unit(own)), "")
     return Heading(text, name, unit, remarks, stem if ending else "", ending, in_doubt, tuple(other_names))
+
+
+def units_mentioned(text: str) -> list[str]:
+    """Return the units that a title or a note names, other than those of its own numbers.
+
+    >>> units_mentioned("All loads in kN, on bars of 20 mm"), units_mentioned("LoadkN")
+    (['kN'], ['kN'])
+    """
+    if is_common_unit(without_brackets(text)):
+        return [without_brackets(text)]
+    words = [word.rstrip(".") for word in _WORD.findall(text.translate(_BRACKETS))]
+    words = [word for word in words if (len(word) > 1 or word == "N") and word not in ("in", "min")]
+    return [word for word in words if is_common_unit(word)] + _JOINED_UNIT.findall(text)
 
 
 def without_brackets(cell: str) -> str:
@@ -95,7 +117,7 @@ def _pieces(part: str) -> list[str]:
 def _ending_of(name: str) -> tuple[str, str, bool]:
     """Return a name without the unit that it ends in, that unit, and whether it may be a subscript instead."""
     for separator in _BEFORE_AN_ENDING.finditer(name):
-        stem, ending = name[: separator.start()], name[separator.end() :].replace("_per_", "/")
+        stem, ending = name[: separator.start()], name[separator.end() :].replace("_per_", "/").rstrip("_.")
         if stem and is_common_unit(ending):
             is_symbol = len(stem) <= 2 or stem.lower() in _GREEK
             is_subscript = ending in ("in", "min") or (len(ending) == 1 and ending != "%" and is_symbol)

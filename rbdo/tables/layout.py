@@ -17,7 +17,8 @@ LABELS = re.compile(
 REMARKS = re.compile(
     r"(remark|note|comment|description|source|reference)s?|bemerkung(en)?|kommentar|remarques?|备注|说明|примечани[ея]"
 )
-UNITS = re.compile(r"units?:?|einheit(en)?|unités?|uom|单位|ед\.? ?изм\.?")
+_NAME_OR_UNIT = re.compile(r"k?cycles|hours|days|years|minutes|seconds|min|in|rpm|RPM|rev|Nm|[A-Z]?[a-z]?[ _]?\d|.*/.")
+UNITS = re.compile(r"(y_)?units?(_label)?:?|einheit(en)?|unités?|uom|单位|ед\.? ?изм\.?")
 _SETTINGS = re.compile(
     r".*\b(rate|frequency|interval|range|units?|gain|offset|sensitivity|scale|factor|channel|serial|calibration"
     r"|resolution|samples|points|filter|delta.?[xt]|dt|x0|date|time|start|abtastrate|messbereich|einheit)\b.*"
@@ -32,6 +33,7 @@ class Layout(NamedTuple):
     first: int  # the position of the first line of the body
     above: list[Line]  # titles and settings
     unclear: list[Line]  # those of them that look like part of the body
+    has_line_of_units: bool = False
 
 
 class _Block(NamedTuple):
@@ -130,20 +132,26 @@ def _with_heading(block: _Block, lines: Sequence[Line], wanted: Collection[str])
 def _line_of_units(block: _Block, lines: Sequence[Line], wanted: Collection[str]) -> int | None:
     """Return the last of a block's lines of words that holds units, and stands under words that can be their names."""
     for row in reversed(block.words[1:]):
-        line = lines[row]
-        above = [lines[other] for other in block.words if other < row]
-        has_the_names = _names_one(line, wanted) and not any(_names_one(other, wanted) for other in above)
-        if has_the_names or LABELS.fullmatch(folded(line.at(0))):  # a heading such as hours is a unit too
-            return None
+        line, above = lines[row], [lines[other] for other in block.words if other < row]
+        if _names_one(line, wanted) and not any(_names_one(other, wanted) for other in above):
+            return None  # a heading such as hours is a unit too
         cells = _words_in(line, block.shape)
-        units = [cell for cell in cells if is_common_unit(without_brackets(cell)) or without_brackets(cell) != cell]
-        # Single letters are more often symbols, such as t and h.
-        is_plain = any(len(cell) > 1 or cell in "Ns%" for cell in units) and 2 * len(units) >= len(cells)
-        is_marked = bool(cells) and (bool(UNITS.fullmatch(folded(line.at(0)))) or line.at(0) in ("-", "–"))
         is_named = any(len(_words_in(other, block.shape)) >= len(cells) for other in above)
-        if (is_plain or is_marked) and is_named and not _holds_factors(line):
+        if cells and is_named and _holds_units(line, cells) and not _holds_factors(line):
             return row
     return None
+
+
+def _holds_units(line: Line, cells: list[str]) -> bool:
+    """Tell whether a line's `cells`, which are those above values, are units."""
+    units = [cell for cell in cells if is_common_unit(without_brackets(cell)) or without_brackets(cell) != cell]
+    if any(len(unit) > 1 and not _NAME_OR_UNIT.fullmatch(unit) for unit in units):
+        return True
+    if UNITS.fullmatch(folded(line.at(0))) or line.at(0) in ("-", "–"):
+        return True
+    # Single letters are more often symbols, such as t and h.
+    is_plain = any(len(unit) > 1 or unit in "Ns%" for unit in units) and 2 * len(units) >= len(cells)
+    return is_plain and (line.at(0) == "#" or not LABELS.fullmatch(folded(line.at(0))))
 
 
 def _holds_factors(line: Line) -> bool:
@@ -178,12 +186,8 @@ def _is_the_table(block: _Block, earlier: _Block, lines: Sequence[Line], wanted:
 def _with_units(block: _Block, names_row: int, lines: Sequence[Line], unclear: list[Line]) -> Layout:
     """Return the layout of a block that has headings, with what the lines below them add."""
     names, units_row = lines[names_row], block.units
-    # A line of dashes under the headings is a row without values, if it has a label.
-    is_row = (not _words_in(lines[row], block.shape) and not is_dash(lines[row].at(0)) for row in block.words)
-    first = next(
-        (row for row, it_is in zip(block.words, is_row) if it_is and row > max(names_row, units_row or 0)), None
-    )
-    first = block.values.start if first is None else first
+    below = range(max(names_row, units_row or 0) + 1, block.values.start)
+    first = next((row for row in below if _is_a_row(lines[row], lines[block.values.start], block)), block.values.start)
     of_units, others = [], []
     for row in range(names_row + 1, first):
         line = lines[row]
@@ -192,6 +196,9 @@ def _with_units(block: _Block, names_row: int, lines: Sequence[Line], unclear: l
             of_units.append(line)
         else:
             others.append(line)
+    if not of_units:  # a logger may state them among its settings
+        stated = [line for line in lines[:names_row] if UNITS.fullmatch(folded(line.at(0))) and len(line.cells) > 1]
+        of_units = [line for line in stated[-1:] if len(line.cells) <= len(names.cells)]
     unclear = unclear + [line for line in others if _looks_like_a_row(line)]
     just_above = [lines[row] for row in block.words if row == names_row - 1 and len(lines[row].cells) > 1]
     headings = []
@@ -200,7 +207,13 @@ def _with_units(block: _Block, names_row: int, lines: Sequence[Line], unclear: l
         units = [unit for line in of_units for unit in _words_in(line, [place]) if not UNITS.fullmatch(folded(unit))]
         name = str(names.at(place)) or "".join(_words_in(line, [place])[0] for line in just_above if line.at(place))
         headings.append(heading_of(name, units, other_names))
-    return Layout(headings, names, first, [*lines[:names_row], *others], unclear)
+    return Layout(headings, names, first, [*lines[:names_row], *others], unclear, bool(of_units))
+
+
+def _is_a_row(line: Line, of_values: Line, block: _Block) -> bool:
+    """Tell whether a line of words under the headings belongs to the body: by its dashes, or by its numbered label."""
+    label, next_label = (re.sub(r"\d+", "9", str(each.at(0))) for each in (line, of_values))
+    return (not _words_in(line, block.shape) and not is_dash(label)) or ("9" in label and label == next_label)
 
 
 def _looks_like_a_row(line: Line) -> bool:

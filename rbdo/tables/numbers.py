@@ -10,7 +10,7 @@ from rbdo.tables.cells import Line, Parts, Percentage, as_float, decimal_signs, 
 from rbdo.tables.table import Column, Table
 from rbdo.units import conversion_if_any
 from rbdo.units.conversion import rounded
-from rbdo.units.spellings import is_common_unit
+from rbdo.units.spellings import factor_and_unit, is_common_unit
 
 FRACTION = "fraction"  # the unit of per cents that have been divided by 100
 _LINES_OF_EVIDENCE = 2000
@@ -80,6 +80,8 @@ def numbers_and_units(
                 values[row] = rounded(100 * values[row])
             elif isinstance(part.number, Percentage):
                 units[row] = FRACTION
+            elif part.unit and not factor_and_unit(part.unit)[1]:  # as in 2x10^4
+                values[row], units[row] = rounded(values[row] * factor_and_unit(part.unit)[0]), ""
         numbers = Numbers(values, stated, [part.limit for part in parts], sign if is_sure else None, warnings)
     if of_units := table.column_of_units(column):
         table.use(of_units, f"unit of '{column.name}'")

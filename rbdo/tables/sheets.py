@@ -13,9 +13,10 @@ from typing import Any, NamedTuple, Protocol, TypeGuard
 import numpy as np
 
 from rbdo.errors import InputError, is_number, unknown
-from rbdo.tables.cells import Line, Percentage
+from rbdo.tables.cells import Line, Percentage, WithUnit
 from rbdo.tables.dialects import ONE_COLUMN, SPACES, Dialect, dialect_of
 from rbdo.tables.text import blocks_of_text, folded, read_bytes
+from rbdo.units.spellings import is_common_unit
 
 MOST_BYTES = 512 * 2**20
 MOST_WORKBOOK_BYTES = 64 * 2**20
@@ -221,9 +222,16 @@ def _content(cell: Any, formula: Any) -> Any:
         return "" if formula is None or cell.data_type == "str" else formula
     if isinstance(cell.value, str):
         return cell.value.translate(_NARROWED).strip()
-    # A per cent sign in quotes, or after a backslash, is only printed, and scales nothing.
-    is_percentage = "%" in cell.number_format and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
-    return Percentage(cell.value) if is_percentage and cell.data_type == "n" else cell.value
+    if cell.data_type != "n" or cell.number_format == "General":
+        return cell.value
+    # What is in quotes or after a backslash is only printed. A comma before it divides the number by 1000.
+    shown = re.fullmatch(r'[^";]*[^,"]"\s*([^"]+)"(;.*)?', cell.number_format.replace("\\ ", ""))
+    if shown and is_common_unit(shown[1]):
+        number = WithUnit(cell.value)
+        number.unit = shown[1].strip()
+        return number
+    is_percentage = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
+    return Percentage(cell.value) if is_percentage else cell.value
 
 
 # DataFrames

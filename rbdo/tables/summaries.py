@@ -16,9 +16,10 @@ _TOTAL = r"(grand |sub-? ?)?totals?|sums?|σ|summe|gesamt(summe)?|итого?|в
 _MEAN = r"mean( value)?|average|avg|mittel(wert)?|moyenne|promedio|среднее|平均值?|均值"
 _SCATTER = (
     r"(std|stand(ard)?|st)\.? ?(dev(iation)?\.?|abw(eichung|\.)?)?|s\.?d\.?|deviation|variance|c\.?o\.?v\.?|cv"
-    r"|coeff(icient|\.)? of var(iation|\.)?|标准差"
+    r"|coeff(icient|\.)? of var(iation|\.)?|标准差|標準偏差"
 )
-_SUMMARY = re.compile(rf"({_TOTAL}|{_MEAN}|{_SCATTER}|median|count)( ?\(.*\))?")
+_SPECIFIED = r"nominal|target|required|requirement|[ul][sc]l|(upper |lower )?(spec|limit)\b.*|soll(wert)?|[ou][tg][gw]"
+_SUMMARY = re.compile(rf"({_TOTAL}|{_MEAN}|{_SCATTER}|{_SPECIFIED}|median|count)( ?\(.*\))?")
 _EVERYDAY = re.compile(r"(min|max)(imum|\.)?|n|range")  # also a name, a load case, a unit or a "no"
 _MENTIONED = re.compile(rf"\b({_TOTAL}|{_MEAN}|std|deviation|median|min(imum)?|max(imum)?)\b")
 _KEEP_IT = "if it is a measurement, give it another label"
@@ -60,15 +61,41 @@ def leave_out_closing_summaries(table: Table, column: Column) -> None:
 
 def leave_out_labelled_summaries(table: Table, column: Column, lines: Sequence[Line]) -> None:
     """Leave out those of `lines` whose label is no more than a word such as Mean or Total."""
+    for row in range(max(len(lines) - _LAST_ROWS, 0), len(lines)):
+        line = lines[row]
+        rest = [later for later in table.lines[-2 * _LAST_ROWS :] if later.number >= line.number]
+        has_own_headings = row > 1 and line.at(column.place) == column.heading.name and column.place > 0
+        if has_own_headings and not any(re.fullmatch(r"\D{0,3}\d+", str(later.at(0))) for later in rest):
+            table.leave_out_lines(rest, "is part of a second table, which is taken for a summary", "")
+            lines = lines[:row]
+            break
     for labels in _label_columns(table, column):
         cells = {line.at(labels.place) for line in lines if isinstance(line.at(labels.place), str)}
         words = {cell for cell in cells if _SUMMARY.fullmatch(_word(cell))}
         marked = [line for line in lines if words and str(line.at(labels.place)) in words]
         if labels.place > column.place:  # a word before a number of its own labels that number
             marked = [line for line in marked if not is_value(line.at(labels.place + 1))]
+        marked += _rest_of_the_summary(lines, labels, marked)
         if marked and (2 * len(marked) < len(lines) or len(words) > 1) and len(marked) < len(lines):
-            table.leave_out_lines(marked, "is labelled as a summary", _KEEP_IT)
-            lines = [line for line in lines if str(line.at(labels.place)) not in words]
+            table.leave_out_lines(
+                sorted(marked, key=lambda line: line.number), "is labelled as a summary or a limit", _KEEP_IT
+            )
+            gone = {line.number for line in marked}
+            lines = [line for line in lines if line.number not in gone]
+
+
+def _rest_of_the_summary(lines: Sequence[Line], labels: Column, marked: list[Line]) -> list[Line]:
+    """Return the lines below a summary's first, if the measurements are numbered and none of those lines is."""
+
+    def form(line: Line) -> str:
+        return re.sub(r"\d+", "9", str(line.at(labels.place)))
+
+    first = marked[0].number if marked else math.inf
+    forms = {form(line) for line in lines if line.number < first}
+    below = [line for line in lines[-2 * _LAST_ROWS :] if line.number > first and line not in marked]
+    is_numbered = bool(forms) and all("9" in each for each in forms)
+    are_others = all(form(line) not in forms and form(line) for line in below)
+    return below if is_numbered and are_others and first >= lines[-2 * _LAST_ROWS :][0].number else []
 
 
 def summaries_by_value(table: Table, column: Column, lines: Sequence[Line], values: Sequence[float]) -> set[int]:
@@ -78,7 +105,8 @@ def summaries_by_value(table: Table, column: Column, lines: Sequence[Line], valu
     for row, may_be_a_name in suspects.items() if len(suspects) <= _MOST_TESTED else ():
         everything = [value for at, value in enumerate(values[:row]) if at not in summaries]
         group = [values[at] for at in range(start, row) if at not in summaries]
-        if _is_a_statistic(values[row], everything) or _is_a_statistic(values[row], group):
+        closes_a_summary = row - 1 in summaries and all(later in suspects for later in range(row, len(lines)))
+        if closes_a_summary or _is_a_statistic(values[row], everything) or _is_a_statistic(values[row], group):
             summaries.add(row)
             start = start if row + 1 in suspects else row + 1
         elif not may_be_a_name:
@@ -97,9 +125,10 @@ def _suspects(table: Table, column: Column, lines: Sequence[Line]) -> dict[int, 
         cells = [line.at(labels.place) for line in lines]
         words = {row: _word(cell) for row, cell in enumerate(cells) if not is_empty(cell) and not is_value(cell)}
         hints = {row: word for row, word in words.items() if _MENTIONED.search(word) or _EVERYDAY.fullmatch(word)}
-        if labels.place == 0 and 2 * sum(map(is_value, cells)) > len(cells):  # a word below numbers or dates
-            last_numbered = max(row for row, cell in enumerate(cells) if is_value(cell))
-            suspects |= {row: False for row in words if row > last_numbered and row >= len(cells) - _LAST_ROWS}
+        if labels.place == 0 and 2 * sum(map(is_value, cells)) > len(cells):  # a word above or below numbers or dates
+            numbered = [row for row, cell in enumerate(cells) if is_value(cell)]
+            first, last = numbered[0], numbered[-1]
+            suspects |= {row: False for row in words if row < first or row > max(last, len(cells) - _LAST_ROWS)}
         elif labels.place > column.place or 2 * len(hints) > len(cells):
             continue
         for row, word in hints.items():

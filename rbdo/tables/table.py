@@ -1,6 +1,7 @@
 """A table with its headings found, which keeps account of what each use takes from it and what it leaves out."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ from rbdo.errors import InputError, unknown
 from rbdo.naming import naming
 from rbdo.tables.cells import Line, is_dash, is_empty, is_numeric, is_quantity, is_value
 from rbdo.tables.dialects import SPACES
-from rbdo.tables.headings import Heading
+from rbdo.tables.headings import Heading, units_mentioned
 from rbdo.tables.layout import LABELS, UNITS, layout_of
 from rbdo.tables.reading import ColumnRead, Reading
 from rbdo.tables.sheets import Options, Sheet, is_file, sheets_of
@@ -18,6 +19,7 @@ from rbdo.tables.text import folded
 from rbdo.units.spellings import is_common_unit
 
 _MOST_NAMED = 8  # lines, in one message
+_LAST_NOTES = 20  # lines at the end, among which a footnote may stand
 _LINES_OF_A_KIND = 1000  # that tell what a column holds
 
 
@@ -30,6 +32,16 @@ class Column(NamedTuple):
     def name(self) -> str:
         """What messages call it: its heading, or else its number."""
         return self.heading.text or str(self.place + 1)
+
+    @property
+    def remarks_left_out(self) -> list[str]:
+        return [f"'{remark}' in the heading '{self.name}'" for remark in self.heading.remarks]
+
+    @property
+    def warnings(self) -> list[str]:
+        remark = self.heading.unheeded_scale
+        note = f"the '{remark}' in the heading '{self.name}' is not heeded; if it is a factor, write it as in (10^3 N)."
+        return [note] if remark else []
 
 
 class Table:
@@ -44,6 +56,8 @@ class Table:
         self.ignored: list[Column] = []
         self._used: dict[int, ColumnRead] = {}
         self._left_out: list[str] = []
+        self._mentioned: list[str] = []  # units in titles and notes
+        self.page_breaks: list[int] = []  # the lines that repeat the headings
 
     def _columns(self) -> list[Column]:
         headings, lines = self.layout.headings, self.lines[:_LINES_OF_A_KIND]
@@ -64,28 +78,37 @@ class Table:
                 raise unknown("column to ignore", name, self.names)
             self.ignored += named
         self.columns = [column for column in self.columns if column not in self.ignored]
+        notes = [line for line in self.lines[-_LAST_NOTES:] if not any(map(is_value, line.cells))]
+        words = (cell for line in (*self.layout.above, *notes) for cell in line.cells if not is_value(cell))
+        self._mentioned = [unit for cell in words for unit in units_mentioned(cell)]
         self.leave_out_lines(self.layout.above, "above the values")
         if self.layout.unclear:
             self.warnings.append(
                 f"{self.lines_named(self.layout.unclear)} is taken for part of the headings or the preamble, and is "
                 "left out. If it holds values, bring it into the form of the other lines."
             )
-        self._check_lines()
+        self.check_lines()
 
     def read_all(self) -> None:
         if self.sheet.rest:
             self.sheet = self.sheet._replace(lines=self.sheet.all_lines(), rest=None)
             self.lines = self.sheet.lines[self.layout.first :]
-            self._check_lines()
+            self.check_lines()
 
-    def _check_lines(self) -> None:
+    def check_lines(self) -> None:
+        """Leave out repeated headings, with the words about them, and refuse lines that do not fit the headings."""
         heading = self.layout.heading_line
-        repeats = [line for line in self.lines if heading and line.cells == heading.cells]
-        if repeats:
-            self.leave_out_lines(repeats, "repeats the headings", "the values above and below it are taken together")
-        self.require_headings(self.lines)
+        if heading and any(line.cells == heading.cells for line in self.lines):
+            runs = itertools.groupby(
+                self.lines, lambda line: line.cells != heading.cells and any(map(is_value, line.cells))
+            )
+            words = [list(run) for has_values, run in runs if not has_values]
+            repeats = [line for run in words if any(line.cells == heading.cells for line in run) for line in run]
+            self.page_breaks += [line.number for line in repeats]
+            self.leave_out_lines(repeats, "is part of repeated headings", "the values about them are taken together")
+        self._require_headings(self.lines)
 
-    def require_headings(self, lines: Sequence[Line]) -> None:
+    def _require_headings(self, lines: Sequence[Line]) -> None:
         """Refuse a line with more cells than there are headings, where a number or a label may have been split."""
         heading = self.layout.heading_line
         if heading is None or self.sheet.delimiter not in (",", SPACES):
@@ -184,9 +207,24 @@ class Table:
 
     def use(self, column: Column, role: str, unit: str = "") -> ColumnRead:
         """Note that a column is read. A part of its heading that has not been heeded is left out."""
-        self._used[column.place] = ColumnRead(column.name, role, unit)
-        self._left_out += [f"'{remark}' in the heading '{column.name}'" for remark in column.heading.remarks]
+        self._used[column.place] = self.record_of(column, role, unit)
+        self._left_out += column.remarks_left_out
+        self.warnings += column.warnings
         return self._used[column.place]
+
+    def record_of(self, column: Column, role: str, unit: str) -> ColumnRead:
+        """Return the record of a column, with any units that may be meant for it if it has none."""
+        if unit or not column.has_numbers:
+            return ColumnRead(column.name, role, unit)
+        # A unit in a merged cell stands over the first of its columns only.
+        before = [other.heading.unit for other in self.columns if other.place < column.place and other.heading.unit]
+        of_a_group = before[-1:] if self.layout.has_line_of_units else []
+        nearby = [
+            *units_mentioned(column.heading.name)[: bool(not column.heading.ending)],
+            *of_a_group,
+            *self._mentioned,
+        ]
+        return ColumnRead(column.name, role, units_nearby=tuple(dict.fromkeys(nearby)))
 
     def note_conversion(self, column: Column, unit: str, scale: float, zero: float = 0.0) -> None:
         self._used[column.place] = self._used[column.place].converted(unit, scale, zero)
@@ -264,6 +302,12 @@ def only_column(table: Table, name: Any, others: Collection[Column] = ()) -> Col
     with_numbers = [column for column in table.columns if column.has_numbers and column not in others]
     if not with_numbers:
         raise InputError("it has no numbers")
+    lines = table.lines[:_LINES_OF_A_KIND]
+    is_labelled = [
+        sum(not is_value(line.at(column.place)) for line in lines) > len(lines) / 2 for column in with_numbers
+    ]
+    if is_labelled[0] and not all(is_labelled) and with_numbers[0].place == 0:  # a few of its labels look like numbers
+        with_numbers = with_numbers[1:]
     if len(with_numbers) > 1:
         raise InputError(f"give column, one of {', '.join(column.name for column in with_numbers)}")
     return with_numbers[0]

@@ -58,6 +58,8 @@ def clean_life():
     [
         ("state", "F", "S", "state", ""),
         ("state", "failed", "not failed", "state", ""),
+        ("Status (1=failure 2=suspension)", 1, 2, "Status", ""),
+        ("Etat", "rompue", "non rompue", "Etat", ""),
         ("result", "x", "o", "result", ""),
         ("runout", "", "x", "runout", ""),
         ("is_censored", "F", "T", "is_censored", ""),
@@ -84,7 +86,9 @@ def test_a_run_out_may_be_marked_in_its_cell(file, written):
     assert rbdo.measured(file("hours", *cells), dist="weibull") == clean_life()
 
 
-@pytest.mark.parametrize(("heading", "failed", "held"), [("c", 1, 0), ("state", "F", "S"), ("note", "", "a run-out?")])
+@pytest.mark.parametrize(
+    ("heading", "failed", "held"), [("c", 1, 0), ("state", "F", "S"), ("note", "", "a run-out?"), ("mark", "", "*")]
+)
 def test_a_column_that_may_mark_run_outs_is_warned_of_until_ignored(file, heading, failed, held):
     assert f'censored = "{heading}"' in doubts(life(file, heading, failed, held))
     assert not doubts(life(file, heading, failed, held, ignore=heading))
@@ -111,6 +115,16 @@ def in_unit(variable, unit):
         ("F/kN", "N", 1e3, ""),
         ("life (x1000)", "cycles", 1e3, ""),
         ("I x10^4 (mm4)", "mm4", 1e4, ""),
+        ("I (106 mm4)", "mm4", 1e6, ""),
+        ("load (N x 103)", "N", 1e3, ""),
+        ("load (100 N)", "N", 100, ""),
+        ("load (10E3 N)", "N", 1, "'10E3' in the heading"),
+        ("alpha (10^-6/K)", "1/K", 1e-6, ""),
+        ("A (in.2)", "mm2", 645.16, ""),
+        ('"Нагрузка, кН"', "N", 1e3, ""),
+        ("最大力/千牛", "N", 1e3, ""),
+        ("Load_kN_", "N", 1e3, ""),
+        ("Load..kN.", "N", 1e3, ""),
         ("length_m", "mm", 1e3, ""),
         ("sigma_m", "MPa", 1, ""),
         ("d_in", "mm", 1, "as (in) or (mm)"),
@@ -122,6 +136,78 @@ def test_every_part_of_a_heading_is_heeded_or_warned_of(file, heading, unit, sca
     variable = in_unit(rbdo.measured(file(heading, *LOADS), dist="normal"), unit)
     assert variable.mean == approx(scale * np.mean(LOADS))
     assert warning in doubts(variable) and bool(warning) == bool(doubts(variable))
+
+
+@pytest.mark.parametrize(
+    ("above", "below", "is_applied"),
+    [
+        (["No,Load (kN)", ",Ultimate"], [], True),
+        (["Y_Unit_Label,kN", "", "X_Value,Ultimate"], [], True),
+        (["No,Ultimate,Temp", "#,kN,Deg C"], [], True),
+        (["Units: kN", "No,Ultimate"], [], False),
+        (["Breaking loads in kN", "No,Ultimate"], [], False),
+        (["No,Ultimate"], ["All loads in kN"], False),
+        (["No,UltimatekN"], [], False),
+    ],
+)
+def test_a_unit_elsewhere_in_the_table_is_applied_or_warned_of(file, above, below, is_applied):
+    path = file(*above, *(f"{row},{load}" for row, load in enumerate(LOADS, 1)), *below)
+    problem = Problem({"x": rbdo.measured(path, 2, dist="normal")}, units={"x": "N"})
+    assert problem.variables["x"].mean == approx(np.mean(LOADS) * (1e3 if is_applied else 1))
+    assert ("the table mentions kN" in " ".join(problem.notes)) != is_applied
+
+
+def test_a_unit_over_a_group_of_columns_is_warned_of(file):
+    bearings = Choice(file("Designation,d,D,C,C0", ",mm,,kN,", "6204,20,47,13.5,6.55", "6205,25,52,14.8,7.8"))
+    problem = Problem({"bearing": bearings}, minimize=lambda D, C0: D * C0, units={"D": "mm", "C0": "N"})
+    (note,) = problem.notes
+    assert "'C0' has no unit of its own" in note and "mentions kN" in note
+
+
+def test_a_unit_in_a_workbooks_format_is_heeded(tmp_path):
+    book = openpyxl.load_workbook(workbook(tmp_path, [["load"], *([load] for load in LOADS)]))
+    for (cell,) in book.active["A2:A7"]:
+        cell.number_format = '0.00" kN"'
+    book.save(tmp_path / "data.xlsx")
+    assert in_unit(rbdo.measured(tmp_path / "data.xlsx"), "N").mean == approx(1e3 * np.mean(LOADS))
+
+
+def test_a_rise_in_temperature_is_warned_of(file):
+    def rise(unit):
+        return Problem({"x": rbdo.measured(file(f"Temperature rise ({unit})", *LOADS))}, units={"x": "°C"})
+
+    assert "delta_degC" in rise("K").notes[0]
+    assert (rise("delta_degF").variables["x"].mean, rise("delta_degF").notes) == (approx(np.mean(LOADS) / 1.8), ())
+
+
+def test_limits_and_whole_summaries_are_no_measurements(file):
+    above, below = ["Nominal,24", "USL,26", "Spec min,22"], ["count,6", "std,1.1", "min,22.8", "25%,23.2", "V,4.6"]
+    path = file("id,load", *above, *(f"S{row},{load}" for row, load in enumerate(LOADS)))
+    assert rbdo.measured(path, dist="normal").mean == approx(np.mean(LOADS))
+    path = file("id,load", *(f"S{row},{load}" for row, load in enumerate(LOADS)), *below)
+    assert rbdo.measured(path, dist="normal").mean == approx(np.mean(LOADS))
+
+
+@pytest.mark.parametrize(
+    "summary", [["x̄;24,05", "s;1,12", "V;4,7"], ["", "Serie;Fmax", "n = 6;kN", "x;24,05", "s;1,12"]]
+)
+def test_a_testing_machines_statistics_are_left_out(file, summary):
+    lines = [f"{row};{load}".replace(".", ",") for row, load in enumerate(LOADS, 1)]
+    variable = rbdo.measured(file("Nr;Fmax", ";kN", *lines, *summary), "Fmax", dist="normal")
+    assert (variable.mean, variable.samples) == (approx(np.mean(LOADS)), 6)
+
+
+def test_a_first_row_with_words_for_its_value_is_no_heading(file):
+    with pytest.raises(InputError, match="line 2, column 'load': 'about 23' is not a number"):
+        rbdo.measured(file("id,load", "S1,about 23", "S2,24.6", "S3,22.8", "S4,25"), "load", dist="normal")
+
+
+def test_levels_that_go_up_and_down_may_be_a_staircase():
+    assert "staircase" in doubts(rbdo.measured([300, 310, 320, 310, 300, 310, 300, 290, 300], dist="normal"))
+
+
+def test_values_that_pile_up_at_the_top_may_be_run_outs():
+    assert "run-outs" in doubts(rbdo.measured([2e6, 3e6, 5e6, 7e6, 1e7, 1e7, 1e7], dist="normal"))
 
 
 def test_a_unit_that_nothing_converts_is_warned_of_beside_another(file):
@@ -193,6 +279,22 @@ def test_a_loggers_file(file, lines, column):
     spectrum = Spectrum.from_history(file(*lines), column)
     assert spectrum == Spectrum.from_history(FORCES)
     assert all("Max" in note for note in spectrum.notes)
+
+
+def test_pages_of_a_history_are_joined_and_a_stray_value_is_warned_of(file):
+    lines = timed("{},{}")
+    paged = Spectrum.from_history(file("t,force", *lines[:9], "", "PAGE TWO", "t,force", *lines[9:]), "force")
+    assert paged == Spectrum.from_history(FORCES) and "repeated headings" in paged.notes[0]
+    assert "reaches -9999" in Spectrum.from_history(file("t,force", *lines, "9,-9999"), "force").notes[0]
+
+
+def test_a_ratio_gives_the_mean_and_classes_are_no_cycles(file):
+    assert Spectrum.from_table(file("Sa,R,cycles", "90,0.1,10", "50,-1,2x10^4")) == Spectrum(
+        [90, 50], [10, 2e4], [90 * 1.1 / 0.9, 0]
+    )
+    for heading in ("Min,Max,Count", "Range min,Range max,Count"):
+        with pytest.raises(InputError, match="range = "):
+            Spectrum.from_table(file(heading, "0,20,1000", "20,40,100"))
 
 
 def test_two_bare_columns_could_be_one(file):
@@ -310,6 +412,11 @@ def test_a_column_that_may_be_a_variable_of_the_part_is_warned_of(file, heading)
     assert not bolt_from(path, ignore=heading).notes
 
 
+def test_a_fault_of_a_catalogue_is_not_blamed_on_its_name(file):
+    with pytest.raises(InputError, match="cannot read.*missing.csv"):
+        rbdo.load(file('component = "bolt"', "[variables]", 'size = { options = "missing.csv" }', name="bolt.toml"))
+
+
 def test_only_a_column_that_is_read_can_cause_a_refusal(file):
     lines = ["W,B100,8.4,35,–,1,2,3,300,9", "W,B120,10.6,54,40,1,2,4,310,9"]
     path = file("type,section,mass,W (cm³),gauge,t,t,2nd,fy.mean,load", *lines)
@@ -418,11 +525,11 @@ def test_what_was_read_outlasts_a_confidence(study):
 
 
 def test_a_spectrum_that_only_a_function_knows_is_listed_with_its_warnings(file):
-    duty = Spectrum.from_table(file("amplitude (kN),count,R", "9,50,0.1", "4,20000,0.5"))
+    duty = Spectrum.from_table(file("amplitude (kN),count,speed", "9,50,0.1", "4,20000,0.5"))
     margin = {"g": lambda x: 1 - duty.damage(scale=x, endurance=2, slope=5)}
     result = rbdo.analyze(Problem({"x": Normal(1, 0.1)}, limit_states=margin, units={"g": "N"}), "form", check=False)
-    assert [reading.left_out for reading in result.read] == [("column 'R'",)]
-    assert says(result, "'R' is not used") and says(result, "other values in N")
+    assert [reading.left_out for reading in result.read] == [("column 'speed'",)]
+    assert says(result, "'speed' is not used") and says(result, "other values in N")
     assert rbdo.analyze(stated({"x": Normal(1, 0.1)}, "2 - x"), "form").read == ()
 
 

@@ -45,6 +45,8 @@ def table_from(
         units = {axis: fields.pop(f"{axis}_unit", units[axis]) for axis in "xy"}
         series = read_chart(beside(folder, fields.pop("data")), headings, units, Options(**fields))
         x, y = (series.columns[axis].tolist() for axis in "xy")
+        if all(after < before for before, after in pairwise(x)):
+            x, y = x[::-1], y[::-1]
     else:
         x, y = (_numbers(key, fields.pop(key)) for key in "xy")
         for key in fields:

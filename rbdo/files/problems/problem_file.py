@@ -19,7 +19,7 @@ from rbdo.model.statement import GOALS
 from rbdo.model.targets import TARGETS
 from rbdo.model.variables import scatter_of
 from rbdo.naming import naming
-from rbdo.tables.reading import OF_A_SPECTRUM, unconverted_warnings
+from rbdo.tables.reading import OF_A_SPECTRUM, unit_warnings
 from rbdo.tables.text import decode, folded, read_bytes
 from rbdo.uncertainty.stated import MOST_VARIABLES
 from rbdo.units.doubts import collecting_doubts
@@ -108,14 +108,14 @@ def _problem(document: dict[str, Any], folder: Path, notes: list[str], allow_pro
     known = [*_entries_and_variables(variables), *(name for each in programs.values() for name in each.outputs)]
     known += [*part.variables, *part.define] if part else []
     tables, readings = {}, spectra.readings
-    notes += unconverted_warnings(readings, all_units.values(), OF_A_SPECTRUM)
+    notes += unit_warnings(readings, all_units.values(), OF_A_SPECTRUM)
     for name, stated in document["tables"].items():
         with naming(f"tables.{name}"):
             of_axes = units_of_chart(name, texts, all_units)
             tables[name], series = table_from(name, stated, folder, [*known, *document["define"]], of_axes)
         if series:
             readings.append(series.reading.named(name))
-            notes += [*series.notes, *unconverted_warnings([series.reading], all_units.values(), _OF_A_CHART)]
+            notes += [*series.notes, *unit_warnings([series.reading], all_units.values(), _OF_A_CHART)]
     formulas = Formulas(known, tables, spectra)
     settings = formulas.read(document, part.limit_states if part else {}) | _plain_settings(document)
     settings |= {"define": with_programs(settings["define"], programs), "units": units}
@@ -177,7 +177,13 @@ def _variables(
             with naming(f"variables.{name}"):
                 variables[name] = reader.read(name, stated)
         except InputError:
-            if part and name not in defaults and name not in str([v for k, v in document.items() if k != "variables"]):
+            is_choice = isinstance(stated, Mapping) and "options" in stated
+            if (
+                part
+                and not is_choice
+                and name not in defaults
+                and name not in str([v for k, v in document.items() if k != "variables"])
+            ):
                 raise _misspelt(name, part) from None  # the likelier fault, where it gives only some fields
             raise
         if is_number(variables[name]) and variables[name] and scatter_of(defaults.get(name, 0.0)):

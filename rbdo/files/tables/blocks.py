@@ -24,9 +24,12 @@ _ROLES = {
         rf"{_OF_A_LOAD}means?|mean[ _](?:stress|load|force|value)|{_SYMBOL}m|mittel(?:wert|spannung)|均值"
     ),
     "count": re.compile(r"(?:cycle[ _])?counts?|(?:(?:number|no\.?) of |n[ _]?)?cycles|ni?|n_i|occurrences|lastspiele"),
-    "max": re.compile(rf"(?:{_OF_A_LOAD}|{_SYMBOL})max(?:imum|\.)?|max(?:imum|\.)?[ _](?:stress|load|force)|peak|to"),
+    "ratio": re.compile(r"r([ _-]?(ratio|value))?|(stress|load)[ _]ratio|spannungsverhältnis"),
+    "max": re.compile(
+        rf"(?:{_OF_A_LOAD}|{_SYMBOL})max(?:imum|\.)?|max(?:imum|\.)?[ _](?:stress|load|force)|peak|to|ober\w+"
+    ),
     "min": re.compile(
-        rf"(?:{_OF_A_LOAD}|{_SYMBOL})min(?:imum|\.)?|min(?:imum|\.)?[ _](?:stress|load|force)|valley|from"
+        rf"(?:{_OF_A_LOAD}|{_SYMBOL})min(?:imum|\.)?|min(?:imum|\.)?[ _](?:stress|load|force)|valley|from|unter\w+"
     ),
 }
 
@@ -40,7 +43,7 @@ def read_blocks(source: Any, named: Mapping[str, Any], options: Options, unit: s
         numbers = {role: numbers_in(table, column, lines) for role, column in columns.items()}
         table.warnings += [warning for found in numbers.values() for warning in found.warnings]
         counts = _counts(table, columns["count"], np.array(numbers["count"].values), numbers["count"].unit)
-        loads = {role: column for role, column in columns.items() if role != "count"}
+        loads = {role: column for role, column in columns.items() if role not in ("count", "ratio")}
         units = [stated_unit(column, numbers[role].unit) for role, column in loads.items()]
         values = {}
         for role, column in loads.items():
@@ -50,7 +53,14 @@ def read_blocks(source: Any, named: Mapping[str, Any], options: Options, unit: s
                 table, column, described, np.array(numbers[role].values), numbers[role].unit, target
             )
             _warn_of_remarks(table, column, role)
-        _warn_of_unused_numbers(table, has_means="mean" in values or "max" in values)
+        if "ratio" in columns:
+            values["ratio"] = _ratios(table, columns["ratio"], np.array(numbers["ratio"].values))
+        if "max" in values and len(lines) > 1 and (values["max"][:-1] == values["min"][1:]).all():
+            raise InputError(
+                f"'{columns['min'].name}' and '{columns['max'].name}' follow on from line to line, as the edges of "
+                f'classes do. If they are, name the upper ones, by range = "{columns["max"].name}" or by amplitude'
+            )
+        _warn_of_unused_numbers(table, has_means=bool(values.keys() & {"mean", "max", "ratio"}))
         return Series({**_amplitudes_and_means(values), "counts": counts}, table.reading(len(lines)), table.notes())
 
 
@@ -63,7 +73,7 @@ def _columns_of_blocks(table: Table, named: Mapping[str, Any]) -> dict[str, Colu
 
     def find(role: str) -> bool:
         free = [column for column in table.columns if column not in columns.values()]
-        exact = [column for column in free if column.heading.is_called(role)]
+        exact = [column for column in free if folded(column.heading.name) == role]
         alike = [column for column in free if _has_role(table, column, role)]
         if role not in columns and len(found := exact or alike) > 1:
             listed = " or ".join(f"'{column.name}'" for column in found)
@@ -76,11 +86,11 @@ def _columns_of_blocks(table: Table, named: Mapping[str, Any]) -> dict[str, Colu
     if not find("count"):
         raise InputError(f'no column is headed count or cycles: name one of {", ".join(table.names)} by count = "..."')
     if "range" in columns or find("amplitude") or find("range"):
-        find("mean")
+        if not find("mean"):
+            find("ratio")
     elif "mean" in columns or not (find("max") and find("min")):
-        other = next(
-            (column.name for column in table.columns if column.has_numbers and column != columns["count"]), "..."
-        )
+        others = [column.name for column in table.columns if column.has_numbers and column != columns["count"]]
+        other = others[0] if len(others) == 1 else "..."
         raise InputError(
             f'no column is headed amplitude or range. If one holds amplitudes, name it, as in amplitude = "{other}"; '
             f'if it holds ranges, of which an amplitude is half, give range = "{other}"'
@@ -89,7 +99,7 @@ def _columns_of_blocks(table: Table, named: Mapping[str, Any]) -> dict[str, Colu
 
 
 def _has_role(table: Table, column: Column, role: str) -> bool:
-    names = (column.heading.name, column.heading.stem)
+    names = (column.heading.name, "" if column.heading.ending == "min" else column.heading.stem)
     is_headed_so = any(_ROLES[role].fullmatch(folded(name)) for name in names if name)
     # A capital N is the life at that amplitude as often as a count, and a lone n may number the lines.
     is_other = folded(column.heading.name) == "n" and (column.heading.name == "N" or table.is_numbering(column))
@@ -104,8 +114,7 @@ def _counts(table: Table, column: Column, values: Array, of_numbers: str) -> Arr
     table.use(column, "count", stated)
     table.note_conversion(column, "cycles", factor)
     unheeded = [*column.heading.remarks, *[unit] * (folded(unit) not in ("", "cycles", "1", "n", "#", "count"))]
-    if "cumul" in folded(column.name):
-        unheeded.append("cumulative")
+    unheeded += re.findall(r"cumul\w*|reversals?|half\b", folded(column.heading.name))
     if unheeded:
         said = "%" if unheeded[0] == FRACTION else unheeded[0]
         table.warnings.append(
@@ -113,6 +122,15 @@ def _counts(table: Table, column: Column, values: Array, of_numbers: str) -> Arr
             "in one pass. If they are something else, allow for that in passes, or in the table."
         )
     return factor * values
+
+
+def _ratios(table: Table, column: Column, values: Array) -> Array:
+    table.use(column, "ratio R of the least load to the greatest, which gives the mean")
+    if (values == 1).any():
+        raise InputError(
+            f"column '{column.name}' has a ratio of 1, which is no cycle: correct it, or name it in ignore"
+        )
+    return values
 
 
 def _warn_of_remarks(table: Table, column: Column, role: str) -> None:
@@ -139,4 +157,6 @@ def _amplitudes_and_means(values: Mapping[str, Array]) -> dict[str, Array]:
     if "max" in values:
         return {"amplitudes": abs(values["max"] - values["min"]) / 2, "means": (values["max"] + values["min"]) / 2}
     found = {"amplitudes": values["amplitude"] if "amplitude" in values else values["range"] / 2}
+    if "ratio" in values:
+        return found | {"means": found["amplitudes"] * (1 + values["ratio"]) / (1 - values["ratio"])}
     return found | ({"means": values["mean"]} if "mean" in values else {})

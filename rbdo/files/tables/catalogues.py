@@ -45,7 +45,8 @@ def read_catalogue(source: Any, options: Options) -> Catalogue:
 
     Columns such as `strength.dist`, `strength.mean` and `strength.std` make one random variable.
     """
-    if is_frame(source) and any(isinstance(label, str) for label in getattr(source, "index", ())):
+    index = getattr(source, "index", None) if is_frame(source) else None
+    if index is not None and (index.name or any(isinstance(label, str) for label in index)):
         source = source.reset_index(allow_duplicates=True)
     with opened(source, options) as table:
         if not table.lines or not table.layout.headings:
@@ -134,6 +135,7 @@ def _entry(
         stem="" if fields[0][0] else _variable(heading.stem)[0],
         ending=heading.ending,
         ending_in_doubt=heading.ending_in_doubt,
+        remarks=tuple(remark for column in columns for remark in column.remarks_left_out),
         has_numbers=not is_remark,
         is_spare=is_remark,
     )
@@ -171,7 +173,7 @@ def _field(table: Table, lines: list[Line], field: str, column: Column) -> _Fiel
         return _Field(cells, "", ColumnRead(column.name, role), [])._replace(unit=column.heading.unit)
     numbers = numbers_in(table, column, lines)
     unit, warnings = numbers.unit or (column.heading.ending if field else ""), numbers.warnings
-    return _Field(numbers.values, unit, ColumnRead(column.name, role, unit), warnings)
+    return _Field(numbers.values, unit, table.record_of(column, role, unit), [*warnings, *column.warnings])
 
 
 def _with_values(entry: Entry, labels: Sequence[str], fields: dict[str, _Field]) -> Entry:

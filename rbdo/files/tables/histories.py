@@ -14,6 +14,7 @@ from rbdo.tables.sheets import Options
 from rbdo.tables.summaries import leave_out_closing_summaries
 from rbdo.tables.table import Column, Table, only_column, opened
 
+_STRAY = 10  # times the range of the other values
 _LINES_WITH_TIMES = 100  # that show a first column to be one of times
 
 
@@ -31,7 +32,21 @@ def read_history(source: Any, name: Any, options: Options, unit: str | None = No
             else:
                 history.add_plain(plain)
         values = used_in_unit(table, history.column, "history", history.finished(), history.unit, unit)
+        _warn_of_strays(table, history.column, values)
         return Series({"history": values}, table.reading(len(values)), table.notes())
+
+
+def _warn_of_strays(table: Table, column: Column, values: Array) -> None:
+    """Warn of a greatest or least value far beyond all the others, such as a logger's -9999 for a missing one."""
+    least, greatest = values.min(), values.max()
+    inner = (least < values) & (values < greatest)
+    low, high = values.min(where=inner, initial=np.inf), values.max(where=inner, initial=-np.inf)
+    for extreme, nearest in ((least, low), (greatest, high)):
+        if low < high and abs(extreme - nearest) > _STRAY * (high - low) and np.count_nonzero(inner) > 4:
+            table.warnings.append(
+                f"column '{column.name}' reaches {extreme:g}, far beyond its other values ({low:g} to {high:g}). It is "
+                "counted as a load: is it a logger's setting, or its mark for a missing value?"
+            )
 
 
 class _History:
@@ -59,8 +74,8 @@ class _History:
 
     def add_lines(self, lines: list[Line]) -> None:
         table, column = self.table, self.column
-        table.require_headings(lines)
         table.lines = lines
+        table.check_lines()
         leave_out_closing_summaries(table, column)
         lines = self.closing + table.lines
         if not self.parts:
@@ -98,7 +113,11 @@ class _History:
         steps = [after - before for before, after in pairwise(numbers)]
         if not self.parts and len(steps) > 1 and set(steps) == {2}:  # some programs end every line twice
             self.step = 2
-        gaps = [number + 1 for number, step in zip(numbers, steps) if step != self.step]
+        gaps = [
+            number + 1
+            for number, step in zip(numbers, steps)
+            if step != self.step and not any(number < page < number + step for page in self.table.page_breaks[-10_000:])
+        ]
         gaps += [line.number for line in lines if is_empty(line.at(self.column.place))]
         if gaps:
             raise InputError(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rbdo.derivatives.replay import Array
 from rbdo.errors import InputError, finite, whole
 from rbdo.files.tables import outcomes
 from rbdo.tables.cells import Line, is_dash, is_empty, is_numeric, parts_of
@@ -288,6 +289,11 @@ def _may_count_pieces(table: Table, column: Column, cells: list[Any], in_classes
     return in_classes and all(mark.isdecimal() for mark in marks)
 
 
+def _piles_up_at_the_top(values: Array) -> bool:
+    *others, at_the_top = np.unique(values, return_counts=True)[1] if len(values) else [0]
+    return len(others) > 2 and at_the_top > 2 * max(others)
+
+
 def _misuses(results: _Results, given: Iterable[str]) -> list[str]:
     """Warn of values that are no sample of independent tests: a history in time, or the levels of a staircase."""
     values, steps = np.array(results.values), np.diff(results.values)
@@ -299,6 +305,17 @@ def _misuses(results: _Results, given: Iterable[str]) -> list[str]:
             "the values rise after each piece that held and fall after each failure, as the levels of a staircase test "
             "do, but are taken for the strengths of the pieces that failed. For such a test give passed, and not "
             "censored."
+        ]
+    zigzags = len(steps) > _FEWEST_STEPS and steps.min() < 0 < steps.max() and np.allclose(abs(steps), abs(steps[0]))
+    if zigzags:
+        return [
+            "the values go up and down by one step, as the levels of a staircase test do, but are taken for "
+            "measurements. For such a test give passed, with a column that says which pieces held."
+        ]
+    if not any(results.limits) and not results.counts and "censored" not in given and _piles_up_at_the_top(values):
+        return [
+            f"the greatest value, {values.max():g}, occurs again and again, as where the tests were stopped. It is "
+            "taken for a failure each time: if those pieces are run-outs, mark them, and give censored."
         ]
     if len(values) < _LONG or (steps >= 0).all() or (steps <= 0).all():
         return []

@@ -9,14 +9,15 @@ from rbdo.tables.text import folded
 
 RUN_OUT = r"run[-_ ]?outs?|(right[- ])?censored|suspended|suspensions?|(still )?running|unbroken|durchläufer"
 _FAILURE = r"fail(s|ed|ures?)?|broken?|break|fractured?|ruptured?|crack(ed)?|bruch|gebrochen|ausfall|ausgefallen|dead"
+_FAILURE += r"|rompue?|cassée?|roto|разрушен[оа]?|断裂?"
 _SURVIVAL = (
     rf"{RUN_OUT}|cens(or(ing)?)?|surviv(ed|ors?|al)|intact|held|alive|pass(ed)?|stopped|in service"
-    rf"|(no|not|non|did not)[-_ ]?({_FAILURE})"
+    rf"|(no|not|non|did not|nicht|kein|ohne|не|未)[-_ ]?({_FAILURE})|dnf|o\.? ?b\.?"
 )
-_HELD = re.compile(rf"{_SURVIVAL}|ro|r/o|dl|ok|nf|[scpo○]")
-_FAILED = re.compile(rf"{_FAILURE}|uncensored|nok|not ok|ng|f")
+_HELD = re.compile(rf"{_SURVIVAL}|ro|r/o|dl|ok|nf|go|i\.?o\.?|[scpo○]")
+_FAILED = re.compile(rf"{_FAILURE}|uncensored|nok|not ok|ng|no[- ]?go|n\.?i\.?o\.?|f")
 _YES = re.compile(r"1([.,]0+)?|yes|y|x|×|true|t|ja|j|oui|wahr|да|是|✓")
-_NO = re.compile(r"0([.,]0+)?|no|n|-|–|false|nein|non|falsch|нет|否|")
+_NO = re.compile(r"0([.,]0+)?|no|n|-|–|false|✗|nein|non|falsch|нет|否|")
 _STATUS = re.compile(r"status|state|result|outcome|ergebnis")
 
 
@@ -52,11 +53,12 @@ def outcomes_of(
             )
         meaning, doubt = {kind: kind == folded(mark) for kind in kinds}, ""
     else:
-        for row, kind in enumerate(marks):
-            if not _is_understood(kind):
+        for kind in kinds:
+            if not _is_understood(kind) and kind not in _legend(heading):
                 raise InputError(
-                    f"{where(row)}: {kind[:40]!r} does not say whether the piece held: write failed or held, or name "
-                    f'the mark of those that held, as in {option} = "{heading or "status"}=S"'
+                    f"{where(marks.index(kind))}: {kind[:40]!r} does not say whether the piece held: write "
+                    f"failed or held, or name the mark of those that held, as in "
+                    f'{option} = "{heading or "status"}={kind[:40]}"'
                 )
         meaning, doubt = _meanings(list(kinds), heading, option)
     legend = "; ".join(f"{kind or 'empty'} = {'held' if held else 'failed'}" for kind, held in sorted(meaning.items()))
@@ -134,7 +136,9 @@ def names_run_outs(cells: Sequence[Any]) -> bool:
 def may_mark_run_outs(cells: Sequence[Any], heading: str) -> bool:
     """Tell whether a column that the user has not named looks like one of outcomes, with a piece that held."""
     kinds = set(map(as_mark, cells))
-    if any(re.search(rf"\b({RUN_OUT}|surviv\w+|(no|not) ({_FAILURE}))\b", kind) for kind in kinds):
+    if any(re.search(rf"\b({RUN_OUT}|surviv\w+|stopped|dnf|(no|not) ({_FAILURE}))\b", kind) for kind in kinds):
+        return True
+    if len(kinds) > 1 and not kinds.isdisjoint({"*", "→", "->", "+", ">", "o.b."}):
         return True
     is_headed_so = _what_yes_means(heading) is not None or bool(_STATUS.search(folded(heading)))
     if not all(map(_is_understood, kinds)):
