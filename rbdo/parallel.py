@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import contextlib
+import functools
 import os
 import pickle
 import site
@@ -72,17 +73,26 @@ class Parcel:
         return task
 
 
+def is_installed(file: str) -> bool:
+    """Tell whether a module's file belongs to Python, to a package or to rbdo, and so is none of the user's own."""
+    return file.startswith(_installed_folders())
+
+
+@functools.cache
+def _installed_folders() -> tuple[str, ...]:
+    folders = [*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), os.path.dirname(__file__)]
+    return tuple(each + os.sep for each in (*folders, *site.getsitepackages(), site.getusersitepackages()))
+
+
 def _users_modules() -> list[ModuleType]:
     """Return the loaded modules that are not installed, and so may have been edited since a worker read them."""
-    folders = [*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), os.path.dirname(__file__)]
-    installed = tuple(each + os.sep for each in (*folders, *site.getsitepackages(), site.getusersitepackages()))
     loaded = [(name, vars(each)) for name, each in list(sys.modules.items()) if type(each) is ModuleType]
     return [
         sys.modules[name]
         for name, held in loaded
         if held.get("__name__") == name != "__main__"
         and (file := held.get("__file__") or "").endswith(".py")
-        and not file.startswith(installed)
+        and not is_installed(file)
     ]
 
 
@@ -169,9 +179,14 @@ def _follow_parent(surroundings: Any) -> None:
     import signal
     import time
 
+    import psutil
+
     def watch(parent: int) -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
+        with contextlib.suppress(psutil.Error):  # a model may have started a solver
+            for child in psutil.Process().children(recursive=True):
+                child.kill()
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
