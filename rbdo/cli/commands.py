@@ -18,6 +18,7 @@ from rbdo.errors import BadName, InputError, SolveError
 from rbdo.files.problems.problem_file import component_named, load
 from rbdo.files.problems.templates import template
 from rbdo.files.saved import load_result, save
+from rbdo.model.description import files_of
 from rbdo.model.problem import Problem
 from rbdo.present import terminal
 from rbdo.present.understood import understood
@@ -153,7 +154,7 @@ def _problem(arguments: Namespace) -> Problem:
     else:
         allowed = arguments.allow_programs or arguments.command == "check"  # which runs none
         problem = load(name, encoding=arguments.encoding, allow_programs=allowed)
-    data = [getattr(each, "_source", None) for each in problem.variables.values()]
+    data = map(str, files_of(problem))
     _require_outputs(arguments, [name, getattr(arguments, "cases", None), *data])
     problem = problem.replace(({"published": True} if arguments.published else {}) | settings(arguments.set))
     limit = getattr(arguments, "most_reliable", None)

@@ -37,6 +37,7 @@ from rbdo.reliability.sampling.simulate import by_sampling, simulate
 from rbdo.reliability.sensitivities.of_method import sensitivity_of
 from rbdo.reliability.space import Space
 from rbdo.reliability.target_check import misleading, not_simulated, target_check, violated, with_check
+from rbdo.surrogates.written_inputs import check_written_inputs
 
 _CHECK_TOLERANCE = 0.05  # of the simulation that checks a named method
 
@@ -128,13 +129,15 @@ def run_analysis(
     """Do what `analyze` does, but neither raise for want of an answer nor emit the warnings."""
     method = as_method(method)
     pool = Workers(checked_workers(workers, client), client)
-    model, seed = prepared(starting_at(problem, at), published, seed)
+    with calling_on(*pool):  # recording may take a run, to learn the shapes of a model's outputs
+        model, seed = prepared(starting_at(problem, at), published, seed)
     if not model.limit_states:
         raise InputError("limit_states is empty: add one, such as strength - stress, which is above 0 when safe")
     design = design_at(model, at)
     if type(problem).validate is not Problem.validate:
         means = model.inputs.means | dict(zip(model.inputs.designs, design))
         model.problem.validate({name: (mean, mean) for name, mean in means.items()})
+    check_written_inputs(model, design)
     if learner := surrogate_for(model, method):
         result = analysed_by_surrogate(model, learner, design, seed, pool, sensitivity, run_analysis)
         return with_unused_options(result, method)

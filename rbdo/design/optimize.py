@@ -33,6 +33,7 @@ from rbdo.reliability.result_fields import design_at, prepared, raises, spent_bu
 from rbdo.reliability.results import Analysis
 from rbdo.reliability.sampling.monte_carlo import Workers
 from rbdo.reliability.sensitivities.of_method import sensitivity_of
+from rbdo.surrogates.written_inputs import check_written_inputs
 
 SOLVERS: dict[str, Solver] = {kind.name: kind() for kind in (Slsqp, RandomDirection, Ga, De, Cmaes)}
 _WARM = WarmSlsqp()
@@ -128,9 +129,10 @@ def run_optimization(
     client: Any = None,
 ) -> Optimum:
     """Do what `optimize` does, but neither raise for want of an answer nor emit the warnings."""
-    model, seed = prepared(starting_at(problem, start), published, seed)
-    method, found, name = checked_choices(model.problem, method, solver, check)
     pool = Workers(checked_workers(workers, client), client)
+    with calling_on(*pool):  # recording may take a run, to learn the shapes of a model's outputs
+        model, seed = prepared(starting_at(problem, start), published, seed)
+    method, found, name = checked_choices(model.problem, method, solver, check)
     if pool != Workers() and not model.boxes:
         raise InputError("workers and client share out the calls of a BlackBox or a Program: leave them out")
     found = _WARM if start is not None and found == SOLVERS["slsqp"] else found
@@ -158,6 +160,8 @@ class _Request(NamedTuple):
     def optimum(self, model: Model) -> Optimum:
         """Return the optimum of a problem without choices: on a surrogate, at a confidence, or as it stands."""
         model.witness.compare_over_bounds(thorough=self.check)
+        if model.boxes:
+            check_written_inputs(model, self._started(model).x.tolist())
         if learner := surrogate_for(model, self.method):
             solver = SOLVERS["slsqp"] if self.solver is _WARM else self.solver  # it will start from many designs
             start = self._started(model).x.tolist()

@@ -2,8 +2,8 @@
 
 import contextlib
 import contextvars
+import copy
 import inspect
-import math
 import os
 import time
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
@@ -15,13 +15,16 @@ import numpy as np
 from autograd.tracer import isbox
 
 from rbdo import progress
+from rbdo.derivatives.flat import Shape, shape_of
 from rbdo.derivatives.symbol import Symbol, refuse
 from rbdo.errors import InputError, positive, whole
-from rbdo.evaluation.costly.runs import Point, Run, RunFailed, RunLog, digest, key_of, source_digest
+from rbdo.evaluation.costly.identity import digest, identity_of, settings_of
+from rbdo.evaluation.costly.on_dask import InOwnProcess
+from rbdo.evaluation.costly.runs import Point, Results, Run, RunFailed, RunLog, key_of
 from rbdo.evaluation.formula import as_formula
 from rbdo.parallel import Parcel, checked_workers, run_all
 
-Attempt = tuple[float, ...] | Exception
+Attempt = Results | Exception
 _may_call = contextvars.ContextVar("may_call", default=True)
 _pool: contextvars.ContextVar[tuple[int | None, Any]] = contextvars.ContextVar("pool", default=(None, None))
 
@@ -60,10 +63,12 @@ class BlackBox:
         step: the finite-difference step as a fraction of each variable's size: make it large enough to rise above
             the model's rounding.
         outputs: the names of its results, which it returns as a mapping or a tuple. Put such a box under `define`,
-            where each output becomes a quantity.
+            where each output becomes a quantity. An output may be an array, of the same shape in every run.
         workers: how many calls may run at once, each in a process of its own; -1 for all cores.
-        cache: a file that keeps each finished run for later studies. Delete it when the model changes.
+        cache: a file that keeps each finished run for later studies of the same function with the same settings.
+            Delete it when the model changes in any other way.
         retries: how often a call that raises, or gives no finite number, is tried again.
+        ignore: names of the function's settings, such as a scratch folder, that the cache is not to tell runs apart by.
 
     >>> margin = BlackBox(lambda strength, load: strength - load, budget=100)
     >>> margin(5.0, 3.0), margin(strength=5.0, load=3.0), margin.calls
@@ -82,6 +87,7 @@ class BlackBox:
         workers: int = 1,
         cache: str | os.PathLike[str] | None = None,
         retries: int = 0,
+        ignore: Sequence[str] = (),
     ) -> None:
         if not callable(function):
             raise InputError(f"a BlackBox needs a function, not {function!r}")
@@ -94,10 +100,14 @@ class BlackBox:
         self.workers = checked_workers(workers, None) or 1
         self.cache = None if cache is None else Path(cache).absolute()
         self.retries = whole("retries", retries, least=0)
+        self.ignore = (ignore,) if isinstance(ignore, str) else tuple(ignore)
+        if self.ignore and cache is None:
+            raise InputError("ignore names settings that the cache is to overlook: give a cache, or leave it out")
         self.calls, self._seconds = 0, 0.0
         self.__signature__ = inspect.signature(function)
-        self._source = source_digest([function]) if cache else None
+        self._functions = [function]  # the Python that its results depend on
         self._log: RunLog | None = None
+        self._uncounted = 0  # calls of a run that has had to start again, for its next start to count
 
     def __call__(self, *args: float, **kwargs: float) -> Any:
         if Symbol in map(type, (*args, *kwargs.values())):
@@ -108,7 +118,8 @@ class BlackBox:
         (run,) = self._runs_at([self._point(args, kwargs)])
         if run.outputs is None:
             raise run.errors[-1].with_traceback(None)
-        return dict(zip(self.outputs, run.outputs)) if self.outputs else run.outputs[0]
+        outputs = [copy.copy(value) for value in run.outputs]  # the caller may change an array
+        return dict(zip(self.outputs, outputs)) if self.outputs else outputs[0]
 
     def __repr__(self) -> str:
         return f"BlackBox({getattr(self.function, '__name__', 'function')}, {self.calls} of {self.budget} calls used)"
@@ -118,8 +129,25 @@ class BlackBox:
         """The runs so far of the model as it now is."""
         model = self._digest()
         if self._log is None or self._log.model != model:
-            self._log = RunLog(self.cache, model, self._source, self.outputs or ("value",))
+            identity = identity_of(self._functions) if self.cache else None
+            self._log = RunLog(self.cache, model, identity, self.outputs or ("value",), self.ignore)
         return self._log
+
+    @property
+    def _shapes(self) -> tuple[Shape, ...] | None:
+        """The shape of each output, or None until a run has shown them."""
+        outputs = next((run.outputs for run in self._runs.runs.values() if run.outputs is not None), None)
+        return None if outputs is None else tuple(map(shape_of, outputs))
+
+    @property
+    def _gives_arrays(self) -> bool:
+        """Whether it is known, before any run, that an output is an array."""
+        return False
+
+    @property
+    def _files(self) -> list[Path]:
+        """The files that it reads, which no output of a run may overwrite."""
+        return [self.cache] if self.cache else []
 
     @property
     def _at_once(self) -> int:
@@ -132,22 +160,35 @@ class BlackBox:
         log, keys = self._runs, [key_of(point) for point in points]
         waiting = {key: point for key, point in zip(keys, points) if key not in log.runs}
         errors: dict[Hashable, tuple[Exception, ...]] = dict.fromkeys(waiting, ())
+        overflows = {key: self._require_written_whole(point) for key, point in zip(keys, points)}
         while waiting:
             if self.calls >= self.budget or not _may_call.get():
                 raise BudgetSpent(f"the black box's budget of {self.budget} calls is spent")
+            log.require_writable()
             batch = list(waiting)[: int(self.budget - self.calls)]
             began = self._show_progress()
             for place, attempt in self._attempts([waiting[key] for key in batch], self._at_once, _pool.get()[1]):
                 self.calls, self._seconds = self.calls + 1, self._seconds + time.monotonic() - began
                 began = self._show_progress()
-                key = batch[place]
+                key, attempt = batch[place], self._of_the_usual_shapes(attempt)
+                if self.cache:
+                    log.state.update(log.changed_settings(settings_of(self._functions)))
                 if not isinstance(attempt, Exception):
-                    log.add(Run(waiting.pop(key), attempt, errors[key], study))
+                    log.add(Run(waiting.pop(key), attempt.outputs, errors[key], study, attempt.doubt))
                     continue
                 errors[key] += (attempt,)
                 if len(errors[key]) > self.retries:
                     log.add(Run(waiting.pop(key), None, errors[key], study))
-        return [log.runs[key] for key in keys]
+        runs = [log.runs[key] for key in keys]
+        return [run._replace(doubt=overflows[key]) if overflows[key] else run for key, run in zip(keys, runs)]
+
+    def _of_the_usual_shapes(self, attempt: Attempt) -> Attempt:
+        if isinstance(attempt, Exception):
+            return attempt
+        for name, value, shape in zip(self.outputs or ("its value",), attempt.outputs, self._shapes or ()):
+            if shape_of(value) != shape:
+                return RunFailed(f"the shape {shape_of(value)} for {name}, which had the shape {shape} in other runs")
+        return attempt
 
     def _show_progress(self) -> float:
         """Say how far the calls have come, and return the time."""
@@ -160,7 +201,9 @@ class BlackBox:
         """Try each point once, and yield its place and what came of it, as they finish."""
         apart = client is not None or (workers > 1 and len(points) > 1)
         task = partial(_attempt, self.function, self._positional, self.outputs, apart)
-        return run_all(Parcel(task) if apart else task, points, workers, client)
+        if client is not None:
+            return run_all(InOwnProcess(Parcel(task)), points, workers, client)
+        return run_all(Parcel(task) if apart else task, points, workers)
 
     def _inputs_among(self, label: str, known: Collection[str], later: Collection[str]) -> tuple[str, ...]:
         """Return the names that the model reads, of those `known` so far; those in `later` are not yet defined."""
@@ -170,6 +213,10 @@ class BlackBox:
         """Return the inputs of a call by name, as the model will see them."""
         bound = self.__signature__.bind(*args, **kwargs)
         return dict(zip([*self._positional, *map(str, range(len(args)))], bound.args)) | bound.kwargs
+
+    def _require_written_whole(self, point: Point) -> str:
+        """Refuse a point that would not reach the model as it is meant, or return a warning if it might not."""
+        return ""
 
     @property
     def _positional(self) -> tuple[str, ...]:
@@ -181,6 +228,8 @@ class BlackBox:
 
     def _refresh(self) -> None:
         """Take in what may have changed since the last public call."""
+        if self.cache and self._log and self._log.changed_settings(settings_of(self._functions)):
+            self._log = None
 
 
 def _output_names(outputs: Any) -> tuple[str, ...]:
@@ -202,33 +251,39 @@ def _attempt(function: Any, positional: Sequence[str], outputs: Sequence[str], a
             break
         args.append(kwargs.pop(name))
     try:
-        return _numbers(function(*args, **kwargs), outputs)
+        return Results(_numbers(function(*args, **kwargs), outputs))
+    except SystemExit as ending:
+        return RunFailed(f"a call of sys.exit({ending.code!r})")
     except Exception as error:  # not every exception survives the way back from another process
         return RunFailed(f"{type(error).__name__}: {error}") if apart else error
 
 
-def _numbers(returned: Any, outputs: Sequence[str]) -> tuple[float, ...]:
+def _numbers(returned: Any, outputs: Sequence[str]) -> tuple[Any, ...]:
     if not outputs:
-        if isinstance(returned, Mapping) or np.size(returned) > 1:
+        if isinstance(returned, (Mapping, tuple, list)) and (isinstance(returned, Mapping) or len(returned) > 1):
             raise TypeError("it returned several values: name them, as in BlackBox(run, outputs=['stress', 'sag'])")
-        return (as_number(returned, ""),)
+        return (as_output(returned, ""),)
     if hasattr(returned, "keys"):
         if missing := [name for name in outputs if name not in returned]:
             raise ValueError(f"it returned no {', '.join(missing)}")
         values = [returned[name] for name in outputs]
     else:
-        values = list(returned) if np.iterable(returned) else [returned]
+        is_one_array = len(outputs) == 1 and isinstance(returned, np.ndarray)
+        values = list(returned) if np.iterable(returned) and not is_one_array else [returned]
     if len(values) != len(outputs):
         raise ValueError(f"it returned {len(values)} values for the outputs {', '.join(outputs)}")
-    return tuple(as_number(value, f" for {name}") for name, value in zip(outputs, values))
+    return tuple(as_output(value, f" for {name}") for name, value in zip(outputs, values))
 
 
-def as_number(value: Any, place: str) -> float:
-    """Return one result as a finite float, or raise the error that makes its attempt fail."""
-    if isinstance(value, (bool, np.bool_)):
+def as_output(value: Any, place: str) -> Any:
+    """Return one result as a finite float or a new array of them, or raise the error that makes its attempt fail."""
+    if np.asarray(value).dtype == bool:
         raise TypeError("it must return a margin such as strength - stress, not True or False")
-    if value is None or np.size(value) != 1:
-        raise TypeError(f"it returned {'None' if value is None else 'an array'}{place}, where one number is needed")
-    if not math.isfinite(number := float(np.asarray(value).item())):
-        raise ValueError(f"it returned {number}{place}")
-    return number
+    if value is None or not np.size(value):
+        raise TypeError(f"it returned {'None' if value is None else 'an empty array'}{place}, where a number is needed")
+    if np.iscomplexobj(value):
+        raise TypeError(f"it returned a complex number{place}")
+    array = np.array(value, float)
+    if not np.isfinite(array).all():
+        raise ValueError(f"it returned {array[~np.isfinite(array)][0]}{place}")
+    return array if array.size > 1 else array.item()

@@ -140,6 +140,11 @@ class Inputs:
         return f"correlation.{self.keys[a]}.{self.keys[b]}"
 
     @property
+    def listed(self) -> list[str]:
+        """The random variables that take only listed values."""
+        return [name for name, scatter in self.scatters.items() if scatter.distribution.jumps]
+
+    @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """Each variable's least and greatest mean."""
         fixed = {name: (mean, mean) for name, mean in self.means.items()}

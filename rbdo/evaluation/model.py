@@ -22,6 +22,7 @@ from rbdo.derivatives.graph import steps, work_of
 from rbdo.derivatives.replay import OnFloats, Replay
 from rbdo.derivatives.symbol import Symbol, Value, any_transient, key, support_of
 from rbdo.errors import InputError
+from rbdo.evaluation.costly.outputs import OutputsAreArrays
 from rbdo.evaluation.faults import Faults, joined
 from rbdo.evaluation.formula import Formula
 from rbdo.evaluation.inputs import Inputs
@@ -70,17 +71,26 @@ def _recorded(problem: Stated) -> _Recorded:
     rest = (inputs.structure, len(now.distrusted))
     if (last := now.recordings.get(_Recorded)) and all(map(operator.is_, last[0], stated)) and last[1] == rest:
         return last[2]._replace(recorder=last[2].recorder.for_another_run(inputs))
-    recorder = Recorder(inputs)
-    found = _Recorded(
+    while True:
+        try:
+            found = _recorded_anew(problem)
+            break
+        except OutputsAreArrays:
+            continue
+    if not found.recorder.depends_on_numbers:
+        now.recordings[_Recorded] = (stated, rest, found)
+    return found
+
+
+def _recorded_anew(problem: Stated) -> _Recorded:
+    recorder = Recorder(problem._inputs)
+    return _Recorded(
         recorder,
         recorder.quantities(problem.define),
         recorder.margins("limit state", problem.limit_states),
         recorder.margins("constraint", problem.constraints) | recorder.margins("equality", problem.equalities),
         0.0 if problem.objective is None else recorder.objective(problem.objective),
     )
-    if not recorder.depends_on_numbers:
-        now.recordings[_Recorded] = (stated, rest, found)
-    return found
 
 
 def _code_in(store: dict[Hashable, dict[Hashable, Any]], signature: Hashable) -> dict[Hashable, Any]:

@@ -24,6 +24,10 @@ class Mismatch(Exception):
     """A function gave another value than the step that stands for it. The arguments are its label and the cause."""
 
 
+class StartAgain(BaseException):
+    """Something has been learnt that the problem's recording must allow for. It passes a function's guards."""
+
+
 _known: contextvars.ContextVar[Known | None] = contextvars.ContextVar("known", default=None)
 
 
@@ -52,6 +56,8 @@ def on_own_functions(work: Callable[P, T]) -> Callable[P, T]:
             while True:
                 try:
                     return work(*args, **kwargs)
+                except StartAgain:
+                    continue
                 except Mismatch as mismatch:
                     label, cause = mismatch.args
                     if label in now.distrusted:

@@ -1,13 +1,17 @@
 """Turning each of a problem's functions into a recording, or into a step that calls the function itself."""
 
 import copy
-from collections.abc import Callable, Hashable, Mapping
+import math
+from collections.abc import Callable, Collection, Hashable, Mapping
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rbdo.derivatives.differences import Differenced
 from rbdo.derivatives.flat import Shape, element_names, flattened, shape_of
+from rbdo.derivatives.graph import substitute
+from rbdo.derivatives.replay import Replay
 from rbdo.derivatives.symbol import Symbol, Unrecordable, Value, any_transient, is_test, key
 from rbdo.derivatives.trace import texts_made, trace
 from rbdo.errors import InputError, is_number
@@ -19,6 +23,7 @@ from rbdo.evaluation.formula import Formula
 from rbdo.evaluation.inputs import Inputs
 from rbdo.evaluation.public_call import known
 from rbdo.evaluation.unrecorded import Arguments, Caller, showing_faults
+from rbdo.uncertainty.distributions.discrete import Steps
 
 _MOST_REMEMBERED = 10_000
 _of_fixed_formulas: dict[Hashable, "_Traced"] = {}
@@ -48,6 +53,7 @@ class Recorder:
         self.noise = 0.0  # the greatest of the functions that are called themselves
         self._behind: dict[str, set[str]] = {}  # the same, by the name of a quantity
         self._box_steps: list[Value] = []
+        self._of_unknown_shape: dict[str, tuple[CostlyCall, list[Value]]] = {}
         self._known: dict[str, Value] = dict(inputs.symbols)
         for name, names in inputs.arrays.items():
             self._known[name] = np.array([inputs.symbols[each] for each in names], dtype=object)
@@ -115,6 +121,7 @@ class Recorder:
             value, made_text, _ = _traced(formula, args, lambda: caller().rehearse())
             recorded = True
         except Unrecordable as cause:
+            self._find_shapes(self.reads[label])  # the cause may be that an array was taken for a number
             value = self._called(caller(), str(cause))
             recorded = made_text = False
         if not formula.fixed:
@@ -122,14 +129,45 @@ class Recorder:
         return value
 
     def _box_step(self, label: str, output: Output, arguments: Arguments) -> Value:
-        self.opaque = True
-        self.boxes.setdefault(output.box, output.box.calls)
-        costly = CostlyCall(label, output, arguments.shapes, self.troubles)
-        call = Differenced(costly, arguments.scales, output.box.step)
-        call.held = arguments.held
-        self.box_calls.append((label, call, arguments.flat))
-        self._box_steps.append(call(*arguments.flat))
-        return self._box_steps[-1]
+        """Return a costly output as a step, or as an array of them. Before any run, it is taken for a number."""
+        self.opaque, box = True, output.box
+        if box not in self.boxes:
+            box._refresh()
+            _require_own_runs(box, self.boxes)
+            self.boxes[box], box._uncounted = box.calls - box._uncounted, 0
+        args = substitute(arguments.flat, self._on_listed_values)
+        if box._shapes is None:
+            self._of_unknown_shape[label] = (CostlyCall(label, output, arguments.shapes, self.troubles), args)
+            if box._gives_arrays:
+                self._find_shapes([label])
+        shape = box._shapes[output.position] if box._shapes else ()
+        elements = []
+        for element in range(math.prod(shape)):
+            costly = CostlyCall(label, output, arguments.shapes, self.troubles, element)
+            call = Differenced(costly, arguments.scales, box.step)
+            call.held = arguments.held_with(self.inputs.listed)
+            self.box_calls.append((label, call, args))
+            elements.append(call(*args))
+        self._box_steps += elements
+        return np.array(elements, dtype=object).reshape(shape) if shape else elements[0]
+
+    def _find_shapes(self, labels: Collection[str]) -> None:
+        """Run the models behind `labels` at the start, if they have not run, and start again if they give arrays."""
+        for label, (costly, args) in self._of_unknown_shape.items():
+            if label in labels and costly.output.box._shapes is None:
+                at_the_start = Replay(args, list(self.inputs.symbols.values())).on_floats({})
+                (run,) = costly.runs(np.array([at_the_start(list(self.inputs.means.values()))]))
+                if run.outputs is None:
+                    raise InputError(f"{costly.label} {run.trouble}. That is the start: check the model and the means")
+
+    @cached_property
+    def _on_listed_values(self) -> list[tuple[Symbol, Value]]:
+        """Each discrete random variable, with the nearest of its values: a solver has no mesh for 0.02 of a bolt."""
+        pairs = []
+        for name in self.inputs.listed:
+            values, symbol = self.inputs.scatters[name].distribution._listed_values, self.inputs.symbols[name]
+            pairs.append((symbol, Steps((values[1:] + values[:-1]) / 2, values)(symbol)))
+        return pairs
 
     def _called(self, caller: Caller, cause: str) -> Value:
         trusted = caller.label not in self.distrusted
@@ -176,6 +214,14 @@ class Recorder:
             )
         left, right = recorded.args
         return right - left if recorded.op.startswith("less") else left - right
+
+
+def _require_own_runs(box: BlackBox, others: Collection[BlackBox]) -> None:
+    """Refuse two models that would take each other's runs from one cache."""
+    for other in others:
+        is_shared = box.cache and box.cache == other.cache and box._functions != other._functions
+        if is_shared and (box._runs.model, box._runs.identity) == (other._runs.model, other._runs.identity):
+            raise InputError(f"two models have the cache {box.cache}, and nothing tells them apart: give each its own")
 
 
 def label_of(kind: str, name: str) -> str:

@@ -86,9 +86,14 @@ class Arguments:
     @property
     def held(self) -> set[int]:
         """The arguments that follow from discrete variables alone, and so have no values in between."""
+        return self.held_with(())
+
+    def held_with(self, listed: Sequence[str]) -> set[int]:
+        """Return the `held` arguments, where the random variables that are `listed` count as discrete too."""
         inputs = self.inputs
-        discrete = [name for name, design in inputs.designs.items() if design.choices]
-        moving = [*inputs.scatters, *(name for name in inputs.designs if name not in discrete)]
+        discrete = [*listed, *(name for name, design in inputs.designs.items() if design.choices)]
+        moving = [name for name in inputs.scatters if name not in listed]
+        moving += [name for name in inputs.designs if name not in discrete]
         stepping, smooth = (support_of(inputs.symbols[name] for name in names) for names in (discrete, moving))
         supports = [support_of([each]) for each in self.flat]
         return {position for position, support in enumerate(supports) if support & stepping and not support & smooth}

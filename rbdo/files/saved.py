@@ -12,6 +12,7 @@ from rbdo.design.results import Optimum
 from rbdo.elements import read_only
 from rbdo.errors import InputError
 from rbdo.frozen import FrozenDict
+from rbdo.model.description import require_other_file
 from rbdo.model.printed.calculation import calculation_of
 from rbdo.model.printed.page import Page
 from rbdo.reliability.results import Analysis, plain
@@ -35,6 +36,7 @@ def save(result: Analysis, path: PathLike) -> None:
     """
     if not isinstance(result, Analysis):
         raise InputError("save takes the result of analyze or optimize; for a table, use the sweep's out or .to_csv")
+    require_other_file(path, result.problem)
     stored = {"format": FORMAT, "version": __version__, "kind": result.kind, "seed": result.seed}
     stored |= {"inputs": plain(result.inputs), "result": result.to_dict()}
     stored["formulas"] = plain(result._formulas if result.problem is None else calculation_of(result.problem, result))

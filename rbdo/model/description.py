@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from rbdo.derivatives.interpolation import Interpolation
+from rbdo.errors import InputError
+from rbdo.evaluation.costly.outputs import output_of
 from rbdo.evaluation.expressions import Expression
 from rbdo.evaluation.formula import Formula
 from rbdo.model.problem import Problem
@@ -43,6 +45,21 @@ def describe(problem: Problem) -> dict[str, Any]:
         "units": dict(problem.units),
         **{part: stated for part, stated in rarer.items() if stated},
     }
+
+
+def files_of(problem: Problem) -> list[Path]:
+    """Return the data files of its variables, and the caches and templates of its costly models."""
+    files = [Path(file) for each in _every_variable(problem).values() if (file := getattr(each, "_source", None))]
+    for formula in [*(each for table in _FORMULAS for each in getattr(problem, table).values()), problem.objective]:
+        if formula and (output := output_of("", formula)):
+            files += output.box._files
+    return files
+
+
+def require_other_file(path: Any, problem: Problem | None) -> None:
+    """Refuse to write over a file that the problem reads. A cache may hold hours of runs."""
+    if problem is not None and Path(path).resolve() in [file.resolve() for file in files_of(problem)]:
+        raise InputError(f"{path} is a data file, a cache or a template of this problem: choose another name")
 
 
 def text_of(formula: Formula) -> str:

@@ -13,7 +13,7 @@ from rbdo.design.optimize import checked_choices, run_optimization
 from rbdo.errors import InputError, RbdoWarning, SolveError, unknown, whole
 from rbdo.evaluation.formula import Formula, as_formula
 from rbdo.evaluation.model import Model
-from rbdo.evaluation.public_call import sharing_recordings
+from rbdo.evaluation.public_call import on_own_functions
 from rbdo.model.problem import Problem
 from rbdo.model.targets import whole_of
 from rbdo.model.variables import opened
@@ -81,7 +81,7 @@ def pareto(
     return as_frame(front.rows, front.problem, objectives=front.objectives)
 
 
-@sharing_recordings()
+@on_own_functions
 def find_front(
     problem: Problem,
     method: str | Method,

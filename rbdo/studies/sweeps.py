@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 from rbdo.design.optimize import checked_choices
 from rbdo.design.solvers.solver import Solver
 from rbdo.errors import RbdoWarning
+from rbdo.evaluation.black_box import calling_on
 from rbdo.evaluation.public_call import sharing_recordings
+from rbdo.model.description import require_other_file
 from rbdo.model.probes import worker_check
 from rbdo.model.problem import Problem
 from rbdo.parallel import Parcel, checked_workers, run_all
@@ -70,7 +72,8 @@ def sweep(
     >>> sweep(Bolt(), {"beta": [3, 4]}, "second-moment", check=False)["diameter"].round(2).tolist()
     [12.16, 12.91]
     """
-    problem = prepared(problem, published, seed)[0].problem
+    with calling_on(checked_workers(workers, client), client):
+        problem = prepared(problem, published, seed)[0].problem
     task = Task(problem, as_method(method), solver, analyze, seed, check, sensitivity)
     table = table_of_cases(problem, cases)
     for note in table.notes if table else ():
@@ -93,7 +96,10 @@ def run_sweep(
     progress: bool | None,
 ) -> list[Row]:
     count = checked_workers(workers, client) or 1
-    model = prepared(task.problem, False, task.seed)[0]
+    if out is not None:
+        require_other_file(out, task.problem)
+    with calling_on(count, client):  # recording may take a run, to learn the shapes of a model's outputs
+        model = prepared(task.problem, False, task.seed)[0]
     if model.boxes:  # its cases share one budget and one cache, so they stay here and only its calls go out
         task, count, client = dataclasses.replace(task, workers=workers, client=client), 1, None
     remote = count > 1 or client is not None

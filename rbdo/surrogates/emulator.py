@@ -7,12 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from rbdo.derivatives.flat import element_names
 from rbdo.derivatives.graph import steps
 from rbdo.derivatives.replay import Array
 from rbdo.derivatives.symbol import Value, key
 from rbdo.evaluation.black_box import BlackBox, BudgetSpent, without_calls
 from rbdo.evaluation.costly.outputs import CostlyCall
-from rbdo.evaluation.costly.runs import Run
+from rbdo.evaluation.costly.runs import Run, key_of
 from rbdo.evaluation.model import Model
 from rbdo.surrogates.regression.fit import Regression, fitted
 
@@ -90,7 +91,20 @@ class Emulator:
             return np.full(len(rows), np.inf)
         return self.distances(rows, np.array(self.crashes)) - self.distances(rows, self.x)
 
+    def _take_in_own_runs(self) -> None:
+        """Keep all that this study had run before it was cut short.
+
+        It goes its old way for as long as the cache answers it. A run that failed then, or another number of workers,
+        leads it off that way, and it would never ask for the later runs.
+        """
+        for run in self.box._runs.of_study(self.study):
+            if self.call.row(run) is not None:
+                self.call.notice(run)
+                self._keep(run)
+
     def _run(self, rows: Array) -> list[Run]:
+        if any(key_of(self.call.point(row)) not in self.box._runs.runs for row in rows.tolist()):
+            self._take_in_own_runs()
         try:
             runs = self.call.runs(rows, self.study)
         except BudgetSpent:
@@ -104,7 +118,7 @@ class Emulator:
 
     def _keep(self, run: Run) -> None:
         if run.outputs is not None:
-            self.runs[tuple(self.call.row(run) or ())] = run.outputs
+            self.runs[tuple(self.call.row(run) or ())] = run.elements
 
 
 def emulators_of(model: Model, study: str) -> list[Emulator]:
@@ -114,7 +128,10 @@ def emulators_of(model: Model, study: str) -> list[Emulator]:
         call = step.function
         assert isinstance(call, CostlyCall)
         box = call.output.box
-        emulators.setdefault(box, Emulator(call, args, box.outputs or [label], study))
+        if box not in emulators:
+            shapes = zip(box.outputs or [label], call.output_shapes)
+            names = [element for name, shape in shapes for element in element_names(name, shape)]
+            emulators[box] = Emulator(call, args, names, study)
     return list(emulators.values())
 
 

@@ -1,14 +1,16 @@
 """A problem with regressions in place of its costly models, on which the ordinary methods run."""
 
+import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rbdo.derivatives.differences import Differenced
-from rbdo.derivatives.flat import flattened
+from rbdo.derivatives.flat import Shape, flattened
 from rbdo.derivatives.replay import Array
-from rbdo.derivatives.symbol import External, Value
+from rbdo.derivatives.symbol import External, Symbol, Value
 from rbdo.evaluation.costly.outputs import output_of
 from rbdo.evaluation.formula import Formula
 from rbdo.model.problem import Problem
@@ -20,12 +22,16 @@ _WORK_FOR_A_RUN = 15.0  # nanoseconds for each sample: a distance and an exponen
 
 def stand_in(problem: Problem, emulators: Sequence[Emulator]) -> Problem:
     """Return `problem` with each costly output as its regression now predicts it."""
-    regressions = {each.box: each.regressions for each in emulators}
+    by_box = {emulator.box: emulator for emulator in emulators}
 
     def cheap(formula: Formula) -> Formula | None:
         if (output := output_of("", formula)) is None:
             return None
-        return Formula(Predicted(regressions[output.box][output.position]).of_arguments, formula.names, fixed=True)
+        emulator = by_box[output.box]
+        *before, shape = emulator.call.output_shapes[: output.position + 1]
+        elements = [Predicted(each) for each in emulator.regressions[sum(map(math.prod, before)) :][: math.prod(shape)]]
+        function = partial(_as_array, elements, shape) if shape else elements[0].of_arguments
+        return Formula(function, formula.names, fixed=True)
 
     changes: dict[str, Any] = {"define": {name: cheap(each) or each for name, each in problem.define.items()}}
     for table in ("limit_states", "constraints", "equalities"):
@@ -35,6 +41,11 @@ def stand_in(problem: Problem, emulators: Sequence[Emulator]) -> Problem:
     targets = {f"{name}.pf": pf for name, pf in problem.own_targets.items() if name in changes["limit_states"]}
     # The quantities are all stated anew, so that a model's outputs keep its place in their order.
     return problem._changed({"define": dict.fromkeys(problem._statement["define"])}, changes, targets)
+
+
+def _as_array(elements: Sequence["Predicted"], shape: Shape, *args: Value) -> Value:
+    values = [element.of_arguments(*args) for element in elements]
+    return np.array(values, dtype=object if isinstance(values[0], Symbol) else float).reshape(shape)
 
 
 class Predicted(External):

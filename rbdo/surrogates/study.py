@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rbdo.evaluation.black_box import BudgetSpent
-from rbdo.evaluation.costly.runs import digest
+from rbdo.evaluation.costly.identity import digest
 from rbdo.evaluation.model import Model
 from rbdo.model.problem import Problem
 from rbdo.reliability.confidence.banded import banded

@@ -1,7 +1,7 @@
 """A problem's own formulas, kept exact, fed with what the regressions predict and with their doubt."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -103,6 +103,6 @@ class Surfaces:
 
 def _without_calls(model: Model, formulas: list[Value], outputs: dict[tuple[BlackBox, int], Symbol]) -> list[Value]:
     """Return `formulas` with an input of its own in place of each costly output."""
-    made = {call: call.function.output for _, call, _ in model.recorder.box_calls}  # type: ignore[attr-defined]
+    made: dict[Any, Any] = {call: call.function for _, call, _ in model.recorder.box_calls}
     found = [(step, made[step.op]) for step in steps(formulas) if step.op in made]
-    return substitute(formulas, [(step, outputs[output.box, output.position]) for step, output in found])
+    return substitute(formulas, [(step, outputs[call.output.box, call.position]) for step, call in found])

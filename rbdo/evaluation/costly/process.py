@@ -1,61 +1,62 @@
 """Running one command to its end, or ending it with everything that it started."""
 
 import contextlib
-import os
-import signal
 import subprocess
-import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from rbdo.evaluation.costly.runs import RunFailed
 
 PRINTED = "rbdo-printed.txt"  # in the run's folder: all that the command printed
-_GRACE = 1.0  # seconds between the polite signal, on which a solver may hand back its licence, and the last one
-_LOOK = 0.1  # seconds between looks at whether the study has been interrupted
+LOOK = 0.1  # seconds between looks at whether the study still wants the run
+_TO_FINISH = 1.0  # seconds for what a command has started to end by itself, once the command has
 
 
-def run_command(command: Sequence[str], folder: Path, timeout: float | None, stop: threading.Event | None) -> None:
-    """Run `command` in `folder`, without a shell. Raise `RunFailed` unless it exits with 0 in time."""
-    deadline = time.monotonic() + (timeout or float("inf"))
+def run_command(command: Sequence[str], folder: Path, timeout: float | None, is_unwanted: Callable[[], bool]) -> str:
+    """Run `command` in `folder`, without a shell, and leave nothing running. Raise `RunFailed` unless it exits with 0.
+
+    Return the name of a process that was still running after the command, or nothing.
+    """
+    from rbdo.evaluation.costly import guardian  # psutil is slow to load
+
+    mark = guardian.new_mark()
     with (folder / PRINTED).open("wb") as printed:
         try:
             process = subprocess.Popen(
-                command, cwd=folder, stdin=subprocess.DEVNULL, stdout=printed, stderr=printed, start_new_session=True
+                command,
+                cwd=folder,
+                env=guardian.environment(mark),
+                stdin=subprocess.DEVNULL,
+                stdout=printed,
+                stderr=printed,
+                start_new_session=True,
             )
         except OSError as error:
             remedy = "it starts in a new folder, so put it on PATH or give its full path"
             raise RunFailed(f"no way to start {command[0]} ({error.strerror}): {remedy}") from None
+    is_over = False
     try:
-        while process.poll() is None:
-            if stop is not None and stop.is_set():
-                raise RunFailed("an interruption")
-            if time.monotonic() > deadline:
-                raise RunFailed(f"a time-out after {timeout:g} s")
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(_LOOK)
+        _wait(process, timeout, is_unwanted)
+        deadline = time.monotonic() + _TO_FINISH
+        while (left := guardian.marked(mark, [process.pid])) and time.monotonic() < deadline:
+            time.sleep(LOOK)
+        is_over = not left
+        return "" if is_over else guardian.name_of(left[0])
     finally:
-        if process.returncode != 0:
-            _end(process)
+        if not is_over:
+            guardian.end(mark, [process.pid])
+            process.wait()
+
+
+def _wait(process: "subprocess.Popen[bytes]", timeout: float | None, is_unwanted: Callable[[], bool]) -> None:
+    deadline = time.monotonic() + (timeout or float("inf"))
+    while process.poll() is None:
+        if is_unwanted():
+            raise RunFailed("an interruption")
+        if time.monotonic() > deadline:
+            raise RunFailed(f"a time-out after {timeout:g} s")
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(LOOK)
     if process.returncode:
         raise RunFailed(f"{'exit status' if process.returncode > 0 else 'signal'} {abs(process.returncode)}")
-
-
-def _end(process: subprocess.Popen[bytes]) -> None:
-    """End the process's descendants, which may have left its group, and its group, which holds its orphans."""
-    import psutil
-
-    family = []
-    if process.returncode is None:
-        with contextlib.suppress(psutil.Error):
-            family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
-    for polite in (True, False):
-        for member in family:
-            with contextlib.suppress(psutil.Error):
-                member.terminate() if polite else member.kill()
-        if hasattr(os, "killpg"):
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(process.pid, signal.SIGTERM if polite else signal.SIGKILL)
-        psutil.wait_procs(family, _GRACE)
-    process.wait()

@@ -5,16 +5,18 @@ import os
 import shutil
 import tempfile
 import threading
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from rbdo.errors import InputError, positive
-from rbdo.evaluation.black_box import Attempt, BlackBox, as_number
+from rbdo.evaluation.black_box import Attempt, BlackBox, as_output
+from rbdo.evaluation.costly.identity import digest
+from rbdo.evaluation.costly.on_dask import whether_cancelled
 from rbdo.evaluation.costly.process import PRINTED, run_command
 from rbdo.evaluation.costly.readers import Pattern, Reader, reader_from
-from rbdo.evaluation.costly.runs import Point, RunFailed, digest, source_digest
+from rbdo.evaluation.costly.runs import Point, Results, RunFailed
 from rbdo.evaluation.costly.templates import Templates, inside_folder, write_filled
 from rbdo.parallel import Parcel, run_all
 
@@ -29,10 +31,11 @@ class Program(BlackBox):
         templates: by the name that each file has in the run's folder, the file to make it from. There, {thickness}
             or {thickness:.6g} stands for a variable or an earlier quantity; other braces stay as they are.
         outputs: by name, a function of the run's folder, or {"file": ..., "pattern": ...}, where the pattern's first
-            group is the number. Of several matches, "take" picks the "last" (the default), "first", "max" or "min".
+            group is the number. Of several matches, "take" picks the "last" (the default), "first", "max" or "min";
+            or "all", for an array.
         timeout: in seconds. A run that takes longer is ended, with all that it started, and has failed.
-        retries, budget, workers, cache, step: as for `BlackBox`. The cache serves only runs that had the same
-            command, templates and patterns. The folder of a failed run is kept, and a warning names it.
+        retries, budget, workers, cache, step, ignore: as for `BlackBox`. The cache serves only runs that had the same
+            command, templates, patterns and readers. The folder of a failed run is kept, and a warning names it.
 
     >>> import pathlib, sys, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -58,6 +61,7 @@ class Program(BlackBox):
         workers: int = 1,
         cache: PathLike | None = None,
         step: float = 1e-3,
+        ignore: Sequence[str] = (),
     ) -> None:
         if not isinstance(command, (list, tuple)) or not command or not all(map(_is_text, command)) or not command[0]:
             raise InputError(
@@ -75,22 +79,35 @@ class Program(BlackBox):
         self._templates = Templates(sources)
         self._readers = {name: reader_from(f"outputs.{name}", given) for name, given in outputs.items()}
         self._content = ""
-        super().__init__(self, budget, step, outputs=list(outputs), workers=workers, cache=cache, retries=retries)
+        super().__init__(
+            self, budget, step, outputs=list(outputs), workers=workers, cache=cache, retries=retries, ignore=ignore
+        )
         self.__signature__ = inspect.Signature()  # its inputs depend on the names that a problem has
-        self._source = source_digest(each for each in self._readers.values() if not isinstance(each, Pattern))
+        self._functions = [reader for reader in self._readers.values() if not isinstance(reader, Pattern)]
         self._refresh()
 
     def __repr__(self) -> str:
         return f"Program({Path(self.command[0]).name}, {self.calls} of {self.budget} calls used)"
 
+    @property
+    def _gives_arrays(self) -> bool:
+        return any(isinstance(reader, Pattern) and reader.take == "all" for reader in self._readers.values())
+
+    @property
+    def _files(self) -> list[Path]:
+        return [*super()._files, *self._templates.sources.values()]
+
     def _attempts(self, points: list[Point], workers: int, client: Any) -> Iterator[tuple[int, Attempt]]:
-        job = _Job(self.command, self._templates.texts, self._readers, self.timeout)
-        if client is not None or workers == 1 or len(points) == 1:
-            yield from run_all(job.attempt if client is None else Parcel(job.attempt), points, 1, client)
+        job = _Job(self.command, self._templates.texts, self._templates.executables, self._readers, self.timeout)
+        if client is not None:
+            yield from run_all(Parcel(job.attempt_on_dask), points, 1, client)
+            return
+        if workers == 1 or len(points) == 1:
+            yield from run_all(job.attempt, points)
             return
         stop, pool = threading.Event(), ThreadPoolExecutor(workers)
         try:
-            places = {pool.submit(job.attempt, point, stop): place for place, point in enumerate(points)}
+            places = {pool.submit(job.attempt, point, stop.is_set): place for place, point in enumerate(points)}
             for future in as_completed(places):
                 yield places[future], future.result()
         finally:
@@ -109,13 +126,20 @@ class Program(BlackBox):
             raise TypeError("a Program takes its inputs by name")
         return self._templates.as_written(kwargs)
 
+    def _require_written_whole(self, point: Point) -> str:
+        is_calculix = any(Path(word).name.startswith("ccx") for word in self.command)
+        return self._templates.overflow_at(point, is_calculix)
+
     def _digest(self) -> str:
         return self._content
 
     def _refresh(self) -> None:
         self._templates = Templates(self._templates.sources)
         readers = [(name, each if isinstance(each, Pattern) else None) for name, each in self._readers.items()]
-        self._content = digest(self.command, sorted(self._templates.texts.items()), sorted(readers))
+        # Runs from before negative numbers were put in brackets may have had the wrong sign.
+        bracketed = ["bracketed"] if self._templates.has_powers else []
+        self._content = digest(self.command, sorted(self._templates.texts.items()), sorted(readers), *bracketed)
+        super()._refresh()
 
 
 _READING = threading.Lock()  # a user's reader need not be safe to run beside another
@@ -126,28 +150,36 @@ class _Job(NamedTuple):
 
     command: tuple[str, ...]
     templates: Mapping[str, str]
+    executables: Collection[str]
     readers: Mapping[str, Reader]
     timeout: float | None
 
-    def attempt(self, point: Point, stop: threading.Event | None = None) -> Attempt:
-        folder, kept = Path(tempfile.mkdtemp(prefix="rbdo-run-")), False
+    def attempt(self, point: Point, is_unwanted: Callable[[], bool] = lambda: False) -> Attempt:
+        folder, kept, left_running = Path(tempfile.mkdtemp(prefix="rbdo-run-")), False, ""
         try:
-            write_filled(self.templates, folder, point)
-            run_command(self.command, folder, self.timeout, stop)
+            write_filled(self.templates, self.executables, folder, point)
+            if name := run_command(self.command, folder, self.timeout, is_unwanted):
+                left_running = f"{self.command[0]} ended while {name} was still running, which was then ended too"
             with _READING:
-                return tuple(_read(name, reader, folder) for name, reader in self.readers.items())
+                outputs = tuple(_read(name, reader, folder) for name, reader in self.readers.items())
+            advice = "If that is the solver, its results may be unfinished: make the command wait for it."
+            return Results(outputs, left_running and f"{left_running}. {advice}")
         except RunFailed as cause:
-            kept = stop is None or not stop.is_set()
-            return RunFailed(f"{cause}; its folder is kept as {folder}, with what it printed in {PRINTED}")
+            kept = not is_unwanted()
+            launcher = left_running and f"; {left_running}, so make the command wait for it"
+            return RunFailed(f"{cause}{launcher}; its folder is kept as {folder}, with what it printed in {PRINTED}")
         finally:
             if not kept:
                 shutil.rmtree(folder, ignore_errors=True)
 
+    def attempt_on_dask(self, point: Point) -> Attempt:
+        return self.attempt(point, whether_cancelled())
 
-def _read(name: str, reader: Reader, folder: Path) -> float:
+
+def _read(name: str, reader: Reader, folder: Path) -> Any:
     try:
-        return as_number(reader(folder), "")
-    except Exception as error:
+        return as_output(reader(folder), "")
+    except (Exception, SystemExit) as error:
         cause = error if isinstance(reader, Pattern) else f"its reader raised {type(error).__name__}: {error}"
         raise RunFailed(f"no {name}, as {cause}") from None
 

@@ -11,11 +11,12 @@ from rbdo.errors import InputError, unknown
 from rbdo.evaluation.costly.templates import inside_folder
 
 Reader = Callable[[Path], Any]
-_TAKES: dict[str, Callable[[list[str]], float]] = {
+_TAKES: dict[str, Callable[[list[str]], Any]] = {
     "last": lambda found: _number(found[-1]),
     "first": lambda found: _number(found[0]),
     "max": lambda found: max(map(_number, found)),
     "min": lambda found: min(map(_number, found)),
+    "all": lambda found: list(map(_number, found)),
 }
 _KEYS = ("file", "pattern", "take")
 _FORTRAN_EXPONENT = re.compile(r"[dD](?=[-+]?\d+$)|(?<=\d)(?=[-+]\d{3}$)")  # 1.5D+03, and 1.5-103
@@ -29,7 +30,7 @@ class Pattern:
     pattern: str
     take: str
 
-    def __call__(self, folder: Path) -> float:
+    def __call__(self, folder: Path) -> Any:
         if not (folder / self.file).is_file():
             raise ValueError(f"{self.file} was not written")
         content = (folder / self.file).read_bytes()

@@ -1,24 +1,31 @@
-"""The runs of a costly model, in memory and in its cache: JSON lines, format 1.
+"""The runs of a costly model, in memory and in its cache: JSON lines, format 2.
 
-A line holds one finished run: `format`, `model` (a digest of all that shapes its results), `source` (a digest of the
-Python behind it), `study` (the surrogate study that asked for it, or null), `inputs` and `outputs`. A run that failed
-is not written, so that it is tried again once its cause has been mended.
+A line holds one finished run:
+
+- `format`, and `model`, a digest of the outputs' names, or of a program's command, templates and patterns;
+- `function`, `source` and `settings`, which are the `Identity` of the Python behind it; and `state`, the names of those
+  settings that its own calls have been seen to change;
+- `study`, the surrogate study that asked for it, or null;
+- `inputs` and `outputs`, by name: numbers, or lists for arrays.
+
+A run that failed is not written, so that it is tried again once its cause has been mended. Format 1 had no `function`,
+`settings` or `state`, and no arrays among its outputs.
 """
 
-import hashlib
-import inspect
 import json
 import os
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from rbdo.derivatives.flat import flattened
 from rbdo.errors import InputError, finite
+from rbdo.evaluation.costly.identity import Identity
 
-FORMAT = 1
-_OPENING = b'{"format": 1, "model": '
+FORMAT = 2
+_OPENINGS = [f'{{"format": {number}, "model": '.encode() for number in (1, FORMAT)]
 
 Point = Mapping[str, Any]  # a model's inputs by name: floats, and arrays for array variables
 
@@ -27,10 +34,15 @@ class Run(NamedTuple):
     """What a model gave at one point. `outputs` is None where every attempt failed."""
 
     inputs: Point
-    outputs: tuple[float, ...] | None
+    outputs: tuple[Any, ...] | None  # a float or an array for each
     errors: tuple[Exception, ...] = ()  # one for each attempt that failed
     study: str | None = None
-    other_source: bool = False  # it came from the cache, and the Python that made it has been edited since
+    doubt: str = ""  # a warning for every result that rests on it
+
+    @property
+    def elements(self) -> tuple[float, ...]:
+        """The outputs of a run that gave some, with each array's elements in its place."""
+        return tuple(flattened(self.outputs or ()))
 
     @property
     def trouble(self) -> str:
@@ -41,6 +53,13 @@ class Run(NamedTuple):
         return f"failed at {', '.join(inputs)} with {cause}"
 
 
+class Results(NamedTuple):
+    """What an attempt gave."""
+
+    outputs: tuple[Any, ...]
+    doubt: str = ""
+
+
 class RunFailed(ValueError):
     """An attempt gave no result. The message is the whole cause."""
 
@@ -49,40 +68,50 @@ def key_of(point: Point) -> Hashable:
     return frozenset((n, tuple(v.flat) if isinstance(v, np.ndarray) else v) for n, v in point.items())
 
 
-def digest(*parts: Any) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
-
-
-def source_digest(functions: Iterable[Any]) -> str | None:
-    """Return a digest of the text of `functions`, or None where Python has not kept it."""
-    try:
-        return digest(*map(inspect.getsource, functions))
-    except (OSError, TypeError):
-        return None
-
-
 class RunLog:
     """The runs of the model whose digest is `model`, oldest first, kept in `file` too if there is one."""
 
-    def __init__(self, file: Path | None, model: str, source: str | None, outputs: tuple[str, ...]) -> None:
-        self.file, self.model, self.source, self.outputs = file, model, source, outputs
+    def __init__(
+        self,
+        file: Path | None,
+        model: str,
+        identity: Identity | None,
+        outputs: tuple[str, ...],
+        ignore: Collection[str],
+    ) -> None:
+        self.file, self.model, self.outputs = file, model, outputs
+        self.identity = identity or Identity("", None, {})
+        self.state = set(ignore)
         self.runs: dict[Hashable, Run] = {}
-        if file is not None:
-            self._append(b"")  # a file that cannot be written must not be found out after the first costly run
+        self.passed_over = ""  # a warning, if the file has runs and none is of this model
+        if file is not None and file.is_file():
             self._read(file.read_bytes())
+
+    def require_writable(self) -> None:
+        """A file that cannot be written must not be found out after a costly run."""
+        if self.file is not None:
+            self._append(b"")
+
+    def changed_settings(self, settings: Mapping[str, str]) -> list[str]:
+        """Return the names of those `settings` that are not as this log's model has them."""
+        own = self.identity.settings
+        return sorted(name for name in own.keys() & settings.keys() - self.state if own[name] != settings[name])
 
     def add(self, run: Run) -> None:
         self.runs[key_of(run.inputs)] = run
         if self.file is not None and run.outputs is not None:
-            line = {"format": FORMAT, "model": self.model, "source": self.source, "study": run.study}
-            tables = {"inputs": run.inputs, "outputs": dict(zip(self.outputs, run.outputs))}
-            self._append(json.dumps(line | tables, default=lambda array: array.tolist()).encode() + b"\n")
+            line = {"format": FORMAT, "model": self.model, **self.identity._asdict(), "state": sorted(self.state)}
+            line |= {"study": run.study, "inputs": run.inputs, "outputs": dict(zip(self.outputs, run.outputs))}
+            self._append(json.dumps(line, default=lambda array: array.tolist()).encode() + b"\n")
 
     def before(self, study: str) -> list[Run]:
         """Return what other surrogate studies had run when `study` first began, so that it can repeat itself."""
         runs = list(self.runs.values())
         first = next((place for place, run in enumerate(runs) if run.study == study), len(runs))
         return [run for run in runs[:first] if run.study and run.outputs is not None]
+
+    def of_study(self, study: str) -> list[Run]:
+        return [run for run in self.runs.values() if run.study == study and run.outputs is not None]
 
     def _append(self, line: bytes) -> None:
         assert self.file is not None
@@ -101,27 +130,64 @@ class RunLog:
         lines = [line.strip() for line in content.removeprefix(b"\xef\xbb\xbf").splitlines() if line.strip()]
         if lines and not any(map(_looks_like_a_run, lines)):
             raise InputError(f"cache: {self.file} is not a cache of runs as rbdo writes it, in UTF-8: name a new file")
-        for line in lines:
-            try:
-                stored = json.loads(line)
-                found = stored["format"]
-                if found == FORMAT and stored["model"] == self.model:
-                    run = self._as_run(stored)
-                    self.runs.setdefault(key_of(run.inputs), run)
-            except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-                continue  # a torn or damaged line costs only its own run
-            if found != FORMAT:
-                raise InputError(f"cache: {self.file} has format {found!r}, but this rbdo reads {FORMAT}: upgrade rbdo")
+        stored = [run for run in map(self._parsed, lines) if run and run["model"] == self.model]
+        of_function = [run for run in stored if run.get("function", self.identity.function) == self.identity.function]
+        self.state.update(name for run in of_function for name in run["state"])
+        differences = [self.changed_settings(run["settings"]) for run in of_function]
+        for run, changed in zip(of_function, differences):
+            if not changed:
+                self.runs.setdefault(key_of(run["run"].inputs), run["run"])
+        if stored and not self.runs:
+            self.passed_over = f"The {len(stored)} runs in {self.file} are another function's, so they were not used."
+        if differences and not self.runs:
+            self.passed_over = (
+                f"The {len(differences)} runs in {self.file} were made with another {' and '.join(differences[-1])}, "
+                f"so they were not used. If that does not change the results, give ignore={differences[-1]}."
+            )
+
+    def _parsed(self, line: bytes) -> dict[str, Any] | None:
+        """Return a line's keys, with the `Run` under "run" if it is of this model. A damaged line gives None."""
+        try:
+            stored = json.loads(line)
+            found = stored["format"]
+            if found in (1, FORMAT):
+                stored |= {
+                    "settings": dict(stored.get("settings", {})),
+                    "state": list(map(str, stored.get("state", []))),
+                }
+                return dict(stored, run=self._as_run(stored) if stored["model"] == self.model else None)
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            return None
+        raise InputError(f"cache: {self.file} has format {found!r}, but this rbdo reads {FORMAT}: upgrade rbdo")
 
     def _as_run(self, stored: dict[str, Any]) -> Run:
         inputs = {n: np.array(v, float) if isinstance(v, list) else v for n, v in stored["inputs"].items()}
         if stored["study"] and not all(np.isfinite(each).all() for each in inputs.values()):
             raise ValueError("a surrogate may be fitted to these inputs")
-        outputs = tuple(finite(name, stored["outputs"][name]) for name in self.outputs)
-        edited = bool(self.source and stored["source"] and stored["source"] != self.source)
-        return Run(inputs, outputs, (), stored["study"], edited)
+        outputs = tuple(_finite(name, stored["outputs"][name]) for name in self.outputs)
+        source, doubt = self.identity.source, ""
+        if source and stored["source"] and stored["source"] != source:
+            doubt = (
+                f"Runs were taken from {self.file}, but the Python that made them has been edited since. If that "
+                "changes its results, this answer is wrong: delete the file, and run again."
+            )
+        elif stored["format"] == 1 and (self.identity.settings or (source and not stored["source"])):
+            doubt = (
+                f"Runs were taken from {self.file} that are of format 1, which does not say what settings the function "
+                "had. If another model shared that file, or a setting has changed, delete it, and run again."
+            )
+        return Run(inputs, outputs, (), stored["study"], doubt)
+
+
+def _finite(name: str, value: Any) -> Any:
+    if not isinstance(value, list):
+        return finite(name, value)
+    array = np.array(value, float)
+    if not array.size or not np.isfinite(array).all():
+        raise ValueError(f"{name} is not finite")
+    return array
 
 
 def _looks_like_a_run(line: bytes) -> bool:
     is_whole = line.startswith(b"{") and b'"format"' in line and b'"outputs"' in line
-    return is_whole or _OPENING.startswith(line[: len(_OPENING)])
+    return is_whole or any(opening.startswith(line[: len(opening)]) for opening in _OPENINGS)

@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Collection, Mapping
+import stat
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path, PurePath, PureWindowsPath
 from typing import Any
 
@@ -15,6 +16,12 @@ _FIELD = re.compile(r"\{([^\W\d]\w*)(?:\[(\d+(?:, ?\d+)*)\])?(?::([^{}\n]*))?\}"
 _NUMBER_FORMAT = re.compile(r"[<>^]?[-+ ]?#?0?\d{0,2}(\.\d{1,2})?[eEfFgG]")
 _IN_F_STRING = re.compile(r"""(?<![\w"'])(?:r?f|fr)(["'])(?:\1\1)?(?:(?!\1).)*$""", re.IGNORECASE)
 _BEFORE_FORMAT = re.compile(r"""[^"']*["']+\.format\(""")
+_WIDTH = re.compile(r"[<>^]?[-+ ]?#?0?([1-9]\d?)")
+_TOUCHING = re.compile(r"[-+.\d]|\{[^\W\d]")  # the start of another number
+_POWER = re.compile(r" *(\*\*|\.?\^) *[-+.\w({]")
+_READ_BY_CALCULIX = 20  # characters of a number
+_FEWEST_VALUES = 4  # that are left of a scatter of six deviations, below which rounding swamps it
+_COARSE = 0.002  # of a constant: rounding by more than this can move a small pf by several per cent
 _BARE = ".12g"  # at most 19 characters, and CalculiX reads only 20 of a field
 _LIKENESS = 0.8  # a name in braces this like an unused variable is taken for a slip, and not for the program's own
 
@@ -33,10 +40,15 @@ class Templates:
     def __init__(self, sources: Mapping[str, Path]) -> None:
         self.sources = sources
         self.texts = {name: _text_of(source) for name, source in sources.items()}
+        self.executables = [name for name, source in sources.items() if source.stat().st_mode & stat.S_IXUSR]
         self.fields: dict[str, list[re.Match[str]]] = {}
         for text in self.texts.values():
             for field in _FIELD.finditer(text):
                 self.fields.setdefault(field[1], []).append(field)
+
+    @property
+    def has_powers(self) -> bool:
+        return any(_is_raised(field) for fields in self.fields.values() for field in fields)
 
     def names_among(self, known: Collection[str], later: Collection[str]) -> tuple[str, ...]:
         """Return the `known` names that stand in the templates."""
@@ -78,19 +90,77 @@ class Templates:
             written[name] = exact if exact.shape else float(exact)
         return written
 
+    def overflow_at(self, point: Point, is_calculix: bool) -> str:
+        """Refuse a number that would run into the next or be cut short. Return a warning of any other overflow."""
+        warning = ""
+        for name, value in point.items():
+            for field in self.fields[name]:
+                text = _written(field, value)
+                if is_calculix and len(text.strip()) > _READ_BY_CALCULIX:
+                    raise InputError(
+                        f"{field[0]} writes {text.strip()}, but CalculiX reads only the first {_READ_BY_CALCULIX} "
+                        "characters of a number: give it fewer digits"
+                    )
+                width = _WIDTH.match(field[3] or "")
+                if not width or len(text) <= int(width[1]):
+                    continue
+                if _TOUCHING.match(field.string, field.end()):
+                    raise InputError(
+                        f"{field[0]} writes {text}, which is wider than its {width[1]} columns and would move the "
+                        "field beside it: give it fewer digits or more columns"
+                    )
+                warning = (
+                    f"{field[0]} wrote numbers that are wider than its {width[1]} columns. A program that reads by "
+                    "columns has misread them: give it fewer digits, or leave out the width if that does not matter."
+                )
+        return warning
 
-def write_filled(texts: Mapping[str, str], folder: Path, point: Point) -> None:
+    def require_faithful(self, name: str, values: Sequence[Any]) -> list[str]:
+        """Refuse a field that loses the scatter of `values`, or makes 0 of them. Return warnings of coarse rounding."""
+        exact = np.array(values, float)
+        written = np.array([self.as_written({name: value})[name] for value in exact])
+        warnings = []
+        for field in self.fields[name]:
+            place: Any = (slice(None), *_place(field, exact.shape[1:]))
+            meant, kept = exact[place], written[place]
+            count, left = len(np.unique(meant)), len(np.unique(kept))
+            remedy = "give it more digits, or a format such as .6g"
+            if (left < count and left < _FEWEST_VALUES) or (meant.any() and not kept.any()):
+                span = f"{meant.min():.6g}" + f" to {meant.max():.6g}" * (count > 1)
+                raise InputError(
+                    f"{field[0]} rounds {span} to {' or '.join(f'{x:g}' for x in np.unique(kept))}: {remedy}"
+                )
+            if count == 1 and abs(kept[0] - meant[0]) > _COARSE * abs(meant[0]):
+                warnings.append(
+                    f"{field[0]} rounds {meant[0]:.6g} to {kept[0]:g}, so the answer is for that: {remedy}."
+                )
+        return warnings
+
+
+def write_filled(texts: Mapping[str, str], executables: Collection[str], folder: Path, point: Point) -> None:
     """Write each template into `folder`, with the numbers of `point` in its fields."""
 
     def filled(field: re.Match[str]) -> str:
         if field[1] not in point:
             return field[0]
-        value = np.asarray(point[field[1]], float)
-        return format(float(value[_place(field, value.shape)]), field[3] or _BARE)
+        text = _written(field, point[field[1]])
+        return f"({text})" if _is_raised(field) and text.lstrip().startswith("-") else text
 
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(_FIELD.sub(filled, text).encode(errors="surrogateescape"))
+        if name in executables:
+            (folder / name).chmod((folder / name).stat().st_mode | stat.S_IXUSR)
+
+
+def _written(field: re.Match[str], value: Any) -> str:
+    value = np.asarray(value, float)
+    return format(float(value[_place(field, value.shape)]), field[3] or _BARE)
+
+
+def _is_raised(field: re.Match[str]) -> bool:
+    """Tell whether a power follows a field. Most languages take that before a minus sign, so that -3**2 is -9."""
+    return bool(_POWER.match(field.string, field.end()))
 
 
 def _is_the_scripts_own(file: str, field: re.Match[str]) -> bool:

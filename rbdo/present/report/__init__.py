@@ -7,6 +7,7 @@ from typing import Any
 from rbdo.errors import InputError
 from rbdo.evaluation.black_box import without_calls
 from rbdo.evaluation.public_call import sharing_recordings
+from rbdo.model.description import require_other_file
 from rbdo.present.report.of_results import of_result
 from rbdo.present.report.of_studies import of_table
 from rbdo.reliability.results import Analysis
@@ -32,6 +33,7 @@ def write_report(subject: Any, path: PathLike) -> None:
     True
     """
     require_writable(path)
+    require_other_file(path, subject.problem if isinstance(subject, Analysis) else None)
     with without_calls(), sharing_recordings():
         if isinstance(subject, Analysis):
             inputs, body = subject.inputs, of_result(subject)

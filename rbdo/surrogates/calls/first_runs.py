@@ -11,6 +11,7 @@ from rbdo.surrogates.emulator import Emulator
 from rbdo.surrogates.surfaces import Surfaces
 
 MOST_INPUTS = 20  # with more, hundreds of runs leave a regression guessing between them
+MOST_OUTPUTS = 50  # with each element of an array, as each has a regression of its own
 _SPARE = 5  # runs beyond one for each input: those that the trend leaves over show how far it can be trusted
 _CHOICES = 64  # points in the tails from which each run is picked
 _SURVEYED = 32  # designs
@@ -29,6 +30,11 @@ def make_first_runs(
         if not np.isfinite(mean).all():
             raise InputError(f"an input of {emulator.call.label} is not finite at the start: check its formula")
         emulator.survey(np.vstack([mean, cloud]))
+        if len(emulator.names) > MOST_OUTPUTS:
+            raise InputError(
+                f"{emulator.call.label} gives {len(emulator.names):,} numbers, and a surrogate serves {MOST_OUTPUTS}: "
+                "have it give only those that can govern, such as the stresses at the hot spots"
+            )
         if emulator.varied > MOST_INPUTS:
             raise InputError(
                 f"{emulator.call.label} has {emulator.varied} inputs that vary, and a surrogate serves {MOST_INPUTS}. "

@@ -63,7 +63,7 @@ class HoldOuts:
             if run.outputs is None:
                 self.crashed += 1
                 continue
-            real, scatter = np.array(run.outputs), scatters[emulator]
+            real, scatter = np.array(run.elements), scatters[emulator]
             miss, size = np.abs(real - predicted), np.maximum(np.abs(real), scatter) + 1e-300
             harmless = miss <= np.maximum(_HARMLESS * scatter, _REPORTED / 5 * size)
             self.errors.append(float((miss / size).max()))

@@ -102,6 +102,12 @@ class Distribution(Stated):
         return float(f"{self.std * self._deviations_in_tolerance * self._given.get('cpk', 1.0):.14g}")
 
     @property
+    def _listed_values(self) -> Any:
+        """The values of a variable that has `jumps`, as a rising array."""
+        edges = np.array([self.jumps[0] - 1, *self.jumps, self.jumps[-1] + 1])
+        return np.unique(self.from_normal((edges[1:] + edges[:-1]) / 2))
+
+    @property
     def skewness(self) -> float:
         """The skewness of a single value."""
         return self._higher_moments(self.cov)[0]
