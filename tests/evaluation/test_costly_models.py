@@ -4,8 +4,10 @@ import json
 import math
 import os
 import shutil
+import sys
 import zlib
 
+import numpy as np
 import pytest
 from helpers import ROOT, says, tail
 from hypothesis import given, settings
@@ -85,7 +87,7 @@ def test_a_cache_refuses_other_files_and_later_formats(tmp_path):
     with pytest.raises(InputError, match="not a cache"):
         BlackBox(both, cache=file)(1.0, 2.0)
     assert file.read_text() == "load\n10\n"
-    file.write_text(json.dumps({"format": 2, "outputs": {}}) + "\n")
+    file.write_text(json.dumps({"format": 3, "outputs": {}}) + "\n")
     with pytest.raises(InputError, match="upgrade"):
         BlackBox(both, cache=file)(1.0, 2.0)
 
@@ -94,6 +96,7 @@ def test_runs_of_a_function_that_was_edited_come_with_a_warning(tmp_path):
     def edited(area, load):
         return both(area, load)
 
+    edited.__qualname__ = "both"
     for function in (both, edited):
         result = rbdo.analyze(rod(BlackBox(function, outputs=["stress", "sag"], cache=tmp_path / "runs")), "mean-value")
         assert says(result, "has been edited") == (function is edited)
@@ -140,3 +143,54 @@ def test_a_cache_of_format_1_opens(tmp_path):
     stored = shutil.copy(ROOT / "tests" / "stored" / "caches" / "format-1.jsonl", tmp_path)
     box = BlackBox(lambda load, area: None, outputs=["stress", "sag"], cache=stored)
     assert (box(1.0, 3.0), box.calls) == ({"stress": 1 / 3, "sag": 1 / 8}, 0)
+
+
+def test_sys_exit_in_a_model_is_a_crash():
+    with pytest.raises(ValueError, match=r"sys.exit\(3\)"):
+        BlackBox(lambda load: sys.exit(3))(1.0)
+
+
+@pytest.mark.parametrize("method", ["auto", "form"])
+@pytest.mark.parametrize(
+    "margin", [lambda stress: 5 - stress, lambda stress: 5 - stress[1], lambda stress: 5 - stress.max()]
+)
+def test_an_output_may_be_an_array(method, margin):
+    """The middle station governs, and needs an area of 13 / 5."""
+    box = BlackBox(
+        lambda area, load: (load / 99, np.array([0.7, 1, 0.4]) * load / area), 400, outputs=["sag", "stress"]
+    )
+    problem = rod(box).replace(define={"use": None}, limit_states={"yield": margin})
+    result = rbdo.optimize(problem, method, check=method == "auto")
+    assert result.design["area"] == approx(2.6, rel=0.01) and result.evaluations == box.calls
+    assert result.quantities["stress"] == approx(np.array([7, 10, 4]) / result.design["area"], rel=0.01)
+
+
+def test_an_array_that_changes_its_shape_is_a_crash():
+    box = BlackBox(lambda count: np.ones(int(count)))
+    assert box(2.0).tolist() == [1, 1]
+    with pytest.raises(ValueError, match=r"shape \(3,\)"):
+        box(3.0)
+
+
+def test_an_output_that_never_moves_is_warned_of():
+    result = rbdo.optimize(rod(BlackBox(lambda area, load: (load / area, 0.5), 100, outputs=["stress", "sag"])))
+    assert says(result, "sag was the same in all") and not says(result, "stress was the same")
+
+
+@pytest.mark.parametrize("method", ["auto", "form", rbdo.MonteCarlo(tolerance=0, budget=300)])
+def test_a_discrete_input_gets_only_its_listed_values(method):
+    seen = set()
+
+    def stress(left, load):
+        seen.add(left)
+        return 4 * load / left
+
+    variables = {"lost": rbdo.Discrete([0, 1], [0.9, 0.1]), "load": Normal(10, 1)}
+    define = {"left": lambda lost: 4 - lost, "stress": BlackBox(stress, 900)}
+    result = rbdo.analyze(
+        Problem(variables, define=define, limit_states={"g": lambda stress: 14 - stress}),
+        method,
+        check=method != "form",
+    )
+    assert seen <= {3, 4} and result.crashes is None
+    assert method != "auto" or result.pf == approx(0.1 * tail(0.5) + 0.9 * tail(4), rel=0.15)

@@ -2,8 +2,11 @@
 
 import contextlib
 import math
+import os
 import re
 import shutil
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -189,3 +192,78 @@ def test_a_scripts_own_braces_are_not_filled_in(tmp_path, name, line, refused):
     program = rbdo.Program(["true"], templates={name: script}, outputs={"P": {"file": "out", "pattern": "(.+)"}})
     with pytest.raises(rbdo.InputError, match="script's own") if refused else contextlib.nullcontext():
         assert "P" in rbdo.Problem({"load": rbdo.Normal(1, 0.1)}, define={"model": program}).define
+
+
+@pytest.mark.parametrize("method", ["auto", "form"])
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ("echo S {load:4.2f}{load:6.2f} > out", "wider than its 4 columns and would move"),
+        ("echo S {load:.0e} > out", "rounds 17 to 23 to 20: give it more digits"),
+    ],
+)
+def test_a_field_that_spoils_its_number_is_refused_before_any_run(program, method, script, words):
+    solver = program(script)
+    with pytest.raises(InputError, match=words):
+        rbdo.analyze(loaded(solver).replace({"load.mean": 20}), method)
+    assert solver.calls == 0
+
+
+def test_other_overflows_and_coarse_constants_are_warned_of(program):
+    solver = program("echo S {load:4.2f} > out # {gap:.1f}")
+    problem = Problem(
+        {"load": Normal(10, 1), "gap": 0.24}, define={"m": solver}, limit_states={"g": lambda s: 12.5 - s}
+    )
+    result = rbdo.analyze(problem)
+    assert says(result, "{load:4.2f}", "wider") and says(result, "rounds 0.24 to 0.2")
+
+
+def test_calculix_gets_no_number_that_it_would_cut_short(tmp_path):
+    solver = Program(["ccx", "job"], templates={"job.inp": saved(tmp_path, "{load:.15e}")}, outputs={"s": VALUE})
+    with pytest.raises(InputError, match="first 20 characters"):
+        solver(load=5e4)
+
+
+def test_a_negative_number_keeps_its_sign_within_a_power(program):
+    solver = program("""awk 'BEGIN { print "S", {load}^2 + {load} }' > out""")
+    assert (solver(load=-3.0), solver(load=3.0)) == ({"s": 6}, {"s": 12})
+
+
+def test_a_template_keeps_its_run_bit_and_all_matches_make_an_array(tmp_path):
+    (script := saved(tmp_path, "#!/bin/sh\necho S {load} S 1 S 2 > out", "run.sh")).chmod(0o755)
+    solver = Program(["./run.sh"], templates={"run.sh": script}, outputs={"s": VALUE | {"take": "all"}})
+    result = rbdo.analyze(loaded(solver))
+    assert list(result.limit_states) == ["g[0]", "g[1]", "g[2]"] and result.pf == approx(tail(2.5), rel=0.1)
+
+
+def has_ended(pid_file):
+    """Wait a few seconds for the process whose id is in a file to end."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(int(pid_file.read_text()))
+        for _ in range(200):
+            if process.status() == psutil.STATUS_ZOMBIE:
+                return True
+            time.sleep(0.05)
+        process.kill()
+        return False
+    return True
+
+
+def test_what_a_launcher_leaves_running_is_ended_and_warned_of(program, tmp_path):
+    solver = program(f"echo S {{load}} > out; setsid sleep 60 & echo $! > {tmp_path}/pid")
+    result = rbdo.analyze(loaded(solver).replace({"load.std": 0}))
+    assert has_ended(tmp_path / "pid") and says(result, "sleep was still running")
+
+
+def test_no_solver_outlives_a_study_that_is_killed(tmp_path):
+    saved(
+        tmp_path,
+        f"setsid sleep 60 & echo $! > {tmp_path}/id; mv {tmp_path}/id {tmp_path}/pid; wait # {{load}}",
+        "template",
+    )
+    command = [sys.executable, "-m", "rbdo", "analyze", saved(tmp_path, STUDY), "--allow-programs"]
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(tmp_path)}) as study:
+        while study.poll() is None and not (tmp_path / "pid").exists():
+            time.sleep(0.05)
+        study.kill()
+    assert has_ended(tmp_path / "pid")

@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from pytest import approx
 from rods import rod
@@ -15,6 +16,8 @@ from rods import rod
 import rbdo
 from rbdo import InputError, SolveError
 from rbdo.components import Bolt
+from rbdo.evaluation.costly.on_dask import InOwnProcess
+from rbdo.parallel import Parcel
 
 
 def test_lambdas_run_on_local_workers_with_the_same_answers():
@@ -109,3 +112,29 @@ def test_ctrl_c_ends_the_jobs_that_workers_have_begun(tmp_path):
         assert running.wait(60) == -signal.SIGINT
     finally:
         running.kill()
+
+
+def test_on_dask_a_black_box_has_a_process_of_its_own_which_ends_with_its_task(client, tmp_path):
+    workers = set(client.run(os.getpid).values())
+
+    def margin(x):
+        print("a model may print")
+        if x > 2:
+            os._exit(7)
+        return -1.0 if os.getpid() in workers else 1.0
+
+    problem = rbdo.Problem({"x": rbdo.Normal(0, 1)}, limit_states={"g": rbdo.BlackBox(margin)})
+    result = rbdo.analyze(problem, rbdo.MonteCarlo(tolerance=0, budget=100), client=client, on_failure="return")
+    assert result.crashes.pf_if_safe == 0 < result.pf < 0.1 and "exit status 7" in " ".join(result.warnings)
+
+    def hang(file):
+        file.with_suffix(".new").write_text(str(os.getpid()))
+        file.with_suffix(".new").rename(file)
+        time.sleep(60)
+
+    future = client.submit(InOwnProcess(Parcel(hang)), tmp_path / "pid")
+    while not (tmp_path / "pid").exists():
+        time.sleep(0.05)
+    process = psutil.Process(int((tmp_path / "pid").read_text()))
+    future.cancel()
+    assert not psutil.wait_procs([process], timeout=20)[1]
