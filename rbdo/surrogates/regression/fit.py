@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from rbdo.derivatives.replay import Array
+from rbdo.surrogates.regression.plateaus import Plateau, plateau_of
 from rbdo.surrogates.regression.process import Kernel, Process, Sites, rough, smooth
 from rbdo.surrogates.regression.scales import MOST_BEND, InputScale, OutputScale
 
@@ -29,14 +30,20 @@ class Regression(NamedTuple):
     process: Process
     parameters: Array  # the logarithms of the lengths and of the nugget, and the bend
     cost: float
+    plateau: Plateau | None = None
+
+    def _back(self, t: Array) -> tuple[Array, Array]:
+        """Return the values at `t`, on the scale of the process, and their slopes."""
+        values, slopes = self.output.back(t)
+        return self.plateau.held(values, slopes) if self.plateau else (values, slopes)
 
     def values(self, x: Array) -> Array:
-        return self.output.back(self.process.mean(self.inputs(x)[0]))[0]
+        return self._back(self.process.mean(self.inputs(x)[0]))[0]
 
     def values_and_slopes(self, x: Array) -> tuple[Array, Array]:
         scaled, by_input = self.inputs(x)
         t, by_scaled = self.process.mean_and_slopes(scaled)
-        values, by_t = self.output.back(t)
+        values, by_t = self._back(t)
         slopes = np.zeros(x.shape)
         slopes[:, self.inputs.columns] = by_t[:, None] * by_scaled * by_input
         return values, slopes
@@ -45,11 +52,18 @@ class Regression(NamedTuple):
         """Return three rows: the prediction, and that many `deviations` below and above; of a run, if `noisy`."""
         t, deviation = self.process.mean_and_deviation(self.inputs(x)[0])
         width = deviations * np.sqrt(deviation**2 + noisy * self.noise)
-        return self.output.back(np.array([t, t - width, t + width]))[0]
+        return self._back(np.array([t, t - width, t + width]))[0]
 
     def covariance(self, x: Array) -> Array:
         """Return the covariance of the errors of prediction, on the scale of the process."""
         return self.process.covariance(self.inputs(x)[0])
+
+    def drawn_errors(self, x: Array, count: int, rng: np.random.Generator) -> Array:
+        """Return `count` columns of errors that the prediction may have at `x`, each in its own point's deviations."""
+        variances, axes = np.linalg.eigh(self.covariance(x))
+        factor = axes * np.sqrt(np.maximum(variances, 0))
+        factor /= np.maximum(np.linalg.norm(factor, axis=1, keepdims=True), 1e-300)
+        return np.asarray(factor @ rng.standard_normal((len(x), count)))
 
     @property
     def noise(self) -> float:
@@ -60,17 +74,51 @@ class Regression(NamedTuple):
     def is_noisy(self) -> bool:
         return bool(self.parameters[-2] > _NUGGETS[0])
 
+    @property
+    def scatter_of_noise(self) -> float:
+        """The deviation of one run in the output's own units, among the values of the runs."""
+        return math.sqrt(self.noise) * float(np.median(self.output.back(self.process.t)[1]))
+
     def left_out(self) -> Array:
-        """Return each run as predicted from the others."""
-        return self.output.back(self.process.t - self.process.left_out()[0])[0]
+        """Return each run that it was fitted to, as predicted from the others."""
+        return self._back(self.process.t - self.process.left_out()[0])[0]
 
 
-def fitted(x: Array, y: Array, last: Regression | None = None) -> Regression:
-    """Return the regression of `y` on the rows of `x`. Where they are many, it mostly keeps the form of the `last`."""
-    if last is not None and _stage(len(y)) == _stage(len(last.process.t)):
-        scale = InputScale(x, bool(last.inputs.logged.any()))
-        if np.array_equal(scale.columns, last.inputs.columns):
-            return _tuned(scale, Sites(scale(x)[0]), y, last.process.kernel, last.parameters.tolist())
+def fitted(x: Array, y: Array, last: Regression | None = None, most_noise: float = math.inf) -> Regression:
+    """Return the regression of `y` on the rows of `x`, whose noise has a deviation of `most_noise` at most.
+
+    Where the runs are many, it mostly keeps the form of the `last`.
+    """
+    plateau = plateau_of(y)
+    if plateau is None or not plateau.has_enough_beyond(x, y):
+        return _fitted(x, y, last, most_noise)
+    beyond = y != plateau.level
+    first = _fitted(x[beyond], y[beyond], last, most_noise)
+    hidden = plateau.hidden_values(first.band(x[~beyond], 1.0))
+    completed = y.copy()
+    completed[~beyond] = hidden
+    kept = np.isfinite(completed)
+    if not np.isfinite(hidden).any():
+        return first._replace(plateau=plateau._replace(fitted=kept))
+    regression = _in_the_form_of(first, x[kept], completed[kept]) or _fitted(x[kept], completed[kept], None, most_noise)
+    return regression._replace(plateau=plateau._replace(fitted=kept))
+
+
+def _in_the_form_of(last: Regression, x: Array, y: Array) -> Regression | None:
+    scale = InputScale(x, bool(last.inputs.logged.any()))
+    if not np.array_equal(scale.columns, last.inputs.columns):
+        return None
+    return _tuned(scale, Sites(scale(x)[0]), y, last.process.kernel, last.parameters.tolist())
+
+
+def _fitted(x: Array, y: Array, last: Regression | None, most_noise: float) -> Regression:
+    def is_allowed(fit: Regression) -> bool:
+        return not fit.is_noisy or fit.scatter_of_noise <= most_noise
+
+    if last is not None and _stage(len(y)) == _stage(len(last.process.t)) and is_allowed(last):
+        alike = _in_the_form_of(last, x, y)
+        if alike and is_allowed(alike):
+            return alike
     plain, logged = InputScale(x, False), InputScale(x, True)
     bends = [0.0] if (bend := OutputScale(y).logarithmic_bend) is None else [0.0, bend]
     fits = []
@@ -80,7 +128,7 @@ def fitted(x: Array, y: Array, last: Regression | None = None) -> Regression:
         best = _likeliest([_tuned(scale, sites, y, smooth, [*start, bend]) for bend in bends])
         fits += [best, _tuned(scale, sites, y, rough, [*start, best.parameters[-1]])]
         fits.append(_tuned(scale, sites, y, smooth, [*start[:-1], _FIRST_NOISE, bends[-1] * scale.logged.any()]))
-    return _likeliest(fits)
+    return _likeliest(list(filter(is_allowed, fits)))
 
 
 def _stage(runs: int) -> int:
