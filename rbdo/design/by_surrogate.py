@@ -35,7 +35,7 @@ from rbdo.reliability.diagnostics import (
 )
 from rbdo.reliability.methods import Auto, Form, Method, Surrogate
 from rbdo.reliability.result_fields import design_at, findings_at, result_fields, spent_budget
-from rbdo.reliability.results import Analysis
+from rbdo.reliability.results import ANSWERS, Analysis
 from rbdo.reliability.results.verdict import diagnostics_of, judged_again
 from rbdo.reliability.sampling.monte_carlo import Workers
 from rbdo.reliability.target_check import target_check, with_check
@@ -157,14 +157,17 @@ class _Solving:
     run: Callable[..., Optimum]
     optimum: Optimum = field(init=False)
 
-    def __call__(self, problem: Problem, design: list[float], exact: bool) -> Located:
+    def __call__(self, problem: Problem, design: list[float], exact: bool | None) -> Located:
         solve = partial(self.run, problem, start=dict(zip(self.model.inputs.designs, design)), seed=self.seed)
         found = None
         if not exact:
             with contextlib.suppress(InputError):  # FORM cannot take every problem, nor every early fit
                 found = solve(Form(), check=False)
-        self.optimum = found or solve(Auto(), solver=self.solver, sensitivity=self.sensitivity and exact)
-        return Located(design_at(self.model, self.optimum), self.optimum.status != INFEASIBLE)
+        found = found or solve(Auto(), solver=self.solver, sensitivity=self.sensitivity and bool(exact))
+        if exact is not None:
+            self.optimum = found
+        is_feasible = found.status in ANSWERS if exact is None else found.status != INFEASIBLE
+        return Located(design_at(self.model, found), is_feasible, found.objective)
 
     def best(self, study: Study, start: list[float]) -> Optimum:
         """Return the last optimum, as reached from `start`. A surrogate verifies none of its rivals either."""

@@ -18,6 +18,10 @@ from rbdo.surrogates.surfaces import Band, Surfaces
 
 DEVIATIONS = 2.0
 _CHAINS, _STEPS = 300, 8  # a level keeps one point in _STEPS; the shares are then good to about 0.02
+_DRAWN_POINTS, _DRAWN_SURFACES = 400, 400
+_CAUTION = 1.5  # times the fit's own deviation
+_WIDEST_DRAWN = 6.0  # the ratio of the upper bound to pf, beyond which too much lies outside the sampled points
+_NARROW = 0.05  # of pf: bounds so close need no narrowing
 _RAREST = 1e-9  # no analysis resolves a smaller pf, unless its target asks for that
 _SLIGHT = 0.01  # a pf this far below the greatest, or below its target, need only be known to the tolerance of that
 _CLEAR = 0.8  # of the target: a limit state whose upper bound stays below this does not shape the design
@@ -86,8 +90,33 @@ def doubts_at(
         points = surfaces.points(failing)
         band = Band(*(each / scatter[cut] for each in surfaces.band(points, deviations, cut)))
         lower, pf = (upper * float(np.mean(each.max(axis=0) <= 0)) for each in (band.upper, band.middle))
-        doubts.append(Doubt(concern, lower, pf, upper, points, band.of_greatest()))
+        band = band.of_greatest()
+        if deviations == DEVIATIONS and 0 < upper < _WIDEST_DRAWN * pf and upper - lower > _NARROW * pf:
+            least, most = _among_drawn_surfaces(surfaces, points, band, rng)
+            lower, upper = max(lower, least * pf), min(upper, most * pf)
+        doubts.append(Doubt(concern, lower, pf, upper, points, band))
     return _with_levels(doubts, designing, bool(surfaces.model.problem.system))
+
+
+def _among_drawn_surfaces(
+    surfaces: Surfaces, points: Array, band: Band, rng: np.random.Generator
+) -> tuple[float, float]:
+    """Return bounds on pf, as multiples of that of the fit, from surfaces that are drawn as the runs allow them.
+
+    A surface is seldom too low everywhere at once, so these are narrower than the bounds of `band`. `points` are
+    equally likely ones that fail on its lower side.
+    """
+    picked = rng.permutation(points.shape[1])[:_DRAWN_POINTS]
+    margins = np.repeat(band.middle[picked, None], _DRAWN_SURFACES, axis=1)
+    pairs = zip(surfaces.emulators, surfaces.arguments(points[:, picked]))
+    regressions = [(regression, rows) for emulator, rows in pairs for regression in emulator.regressions]
+    for (regression, rows), falls, rises in zip(regressions, band.falls[:, picked], band.rises[:, picked]):
+        if falls.any() or rises.any():
+            scores = _CAUTION * regression.drawn_errors(np.nan_to_num(rows), _DRAWN_SURFACES, rng) / DEVIATIONS
+            margins += scores * np.where(scores > 0, rises[:, None], falls[:, None])
+    failures = np.count_nonzero(margins <= 0, axis=0) / max(np.count_nonzero(band.middle[picked] <= 0), 1)
+    least, most = np.quantile(failures, [0.025, 0.975])
+    return min(float(least), 1.0), max(float(most), 1.0)
 
 
 def _with_levels(doubts: list[Doubt], designing: bool, in_system: bool) -> list[Doubt]:

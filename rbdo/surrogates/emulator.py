@@ -18,6 +18,9 @@ from rbdo.evaluation.model import Model
 from rbdo.surrogates.regression.fit import Regression, fitted
 
 _NUDGE = 0.005  # of the way to another point: a model that runs so near to a crash has crashed at random
+_NOISE_RUNS, _NOISE_STEP = 3, 0.005  # and that share of the way to another point between them
+_NOISE_DOUBT = 6.0  # so few runs show less than this part of the true noise about three times in a hundred
+_SLIGHT_NOISE = 1e-3  # of an output's scatter among the runs: so little can hide nothing
 _MOST_INHERITED = 120  # runs of earlier studies; each fit costs the cube of their number
 
 
@@ -29,8 +32,12 @@ class Emulator:
         self.runs: dict[tuple[float, ...], tuple[float, ...]] = {}
         self.crashes: list[Array] = []  # those that a run close by did not show to be chance
         self.mishaps = 0  # the others
+        self.probes = 0  # runs that have been spent only to look where none had been
+        self.off_plateau_tries = 0
         self.regressions: list[Regression] = []
         self.cloud = np.empty((0, len(args)))
+        self.noise = np.full(len(names), np.inf)  # the deviation of each output between neighbouring runs, once known
+        self._fitted_runs = 0
 
     @property
     def x(self) -> Array:
@@ -48,7 +55,7 @@ class Emulator:
     def survey(self, cloud: Array) -> None:
         """Take in `cloud`, rows spread over all the inputs that the study may ask for, and earlier studies' runs."""
         self.cloud = cloud = cloud[np.isfinite(cloud).all(axis=1)]
-        self._scale = np.where(np.ptp(cloud, axis=0) > 0, cloud.std(axis=0), 0.1 * np.abs(cloud[0]) + 1e-300)
+        self.scale = np.where(np.ptp(cloud, axis=0) > 0, cloud.std(axis=0), 0.1 * np.abs(cloud[0]) + 1e-300)
         earlier = [run for run in self.box._runs.before(self.study) if self.call.row(run) is not None]
         if earlier:
             rows = np.array([self.call.row(run) for run in earlier]).reshape(len(earlier), -1)
@@ -63,17 +70,52 @@ class Emulator:
         crashed = rows[[run.outputs is None for run in runs]]
         fresh = crashed[self.clearance(crashed) > 0]
         self.crashes += list(crashed)
-        is_continuous = [len(np.unique(column)) > len(column) / 2 for column in self.cloud.T]
-        for row, beside in zip(fresh, self._run(fresh + _NUDGE * (self.cloud[-1] - fresh) * is_continuous)):
+        for row, beside in zip(fresh, self._run(fresh + _NUDGE * self._way_from(fresh))):
             if beside.outputs is not None:
                 self.mishaps += 1
                 self.crashes = [each for each in self.crashes if not np.array_equal(each, row)]
         return runs
 
     def fit(self) -> None:
-        if not self.regressions or len(self.regressions[0].process.t) < len(self.runs):
-            x, outputs = self.x, itertools.zip_longest(self.y.T, self.regressions)
-            self.regressions = [fitted(x, y, last) for y, last in outputs]
+        if self._fitted_runs < len(self.runs):
+            x, self._fitted_runs = self.x, len(self.runs)
+            outputs = itertools.zip_longest(self.y.T, self.regressions, _NOISE_DOUBT * self.noise)
+            self.regressions = [fitted(x, y, last, most_noise) for y, last, most_noise in outputs]
+
+    @property
+    def assumes_noise(self) -> bool:
+        """Whether a fit blames noise that no run has shown. A corner or a jump looks the same to it."""
+        scatters = np.array([each.scatter_of_noise * each.is_noisy for each in self.regressions])
+        return bool(np.isinf(self.noise).all() and (scatters > _SLIGHT_NOISE * self.y.std(axis=0)).any())
+
+    def measure_noise(self) -> None:
+        """Run the model at a few points close to the last, on a line, along which a smooth output is straight."""
+        last = self.x[-1]
+        rows = last + _NOISE_STEP * np.arange(_NOISE_RUNS + 1)[:, None] * self._way_from(last)
+        runs = [run for run in self._run(rows) if run.outputs is not None]
+        written = np.array([self.call.row(run) for run in runs])
+        self.noise = np.zeros(len(self.names))
+        if len(np.unique(written, axis=0)) > 2:
+            predicted = np.array([each.values(written) for each in self.regressions]).T
+            misses = np.array([run.elements for run in runs]) - predicted
+            line = np.column_stack([np.ones(len(runs)), self.distances(written, written[:1])])
+            off_the_line = misses - line @ np.linalg.lstsq(line, misses)[0]
+            self.noise = np.sqrt((off_the_line**2).sum(axis=0) / (len(runs) - 2))
+        self._fitted_runs = 0
+
+    def left_out(self) -> Array:
+        """Return each run as predicted from the others, with a row for each output."""
+        predictions = []
+        for regression in self.regressions:
+            predicted = regression.values(self.x[: self._fitted_runs])
+            predicted[regression.plateau.fitted if regression.plateau else slice(None)] = regression.left_out()
+            predictions.append(predicted)
+        return np.array(predictions)
+
+    def _way_from(self, rows: Array) -> Array:
+        """Return a direction in which rows can be nudged: toward another point, but not in a discrete input."""
+        is_continuous = [len(np.unique(column)) > len(column) / 2 for column in self.cloud.T]
+        return np.asarray((self.cloud[-1] - rows) * is_continuous)
 
     def as_run(self, row: Array) -> Array:
         """Return `row` with only the digits that the model would be given."""
@@ -83,7 +125,7 @@ class Emulator:
         """Return how far each row lies from the nearest of `others`, in deviations of the cloud."""
         if not len(others):
             return np.full(len(rows), np.inf)
-        return cdist(rows / self._scale, others / self._scale).min(axis=1)
+        return cdist(rows / self.scale, others / self.scale).min(axis=1)
 
     def clearance(self, rows: Array) -> Array:
         """Return a margin that is below 0 where the nearest run is one that crashed."""

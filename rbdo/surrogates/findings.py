@@ -8,6 +8,7 @@ from rbdo.reliability.costly_records import Crashes, SurrogateRecord
 from rbdo.reliability.diagnostics import SURROGATE, Diagnostics, failed, noted, passed
 from rbdo.reliability.estimate import Estimate, index
 from rbdo.reliability.results import Analysis
+from rbdo.reliability.systems.structure import requirements
 from rbdo.surrogates.doubt import Doubt
 from rbdo.surrogates.study import Study
 
@@ -49,9 +50,9 @@ def findings(study: Study, result: Analysis) -> tuple[dict[str, Any], Diagnostic
         pf_bounds=FrozenDict(bounds),
         history=tuple((runs, *each) for runs, each in history.items()),
         predictions=FrozenDict(
-            (name, tuple(zip(real.tolist(), regression.left_out().tolist())))
+            (name, tuple(zip(real.tolist(), predicted.tolist())))
             for each in study.emulators
-            for name, real, regression in zip(each.names, each.y.T, each.regressions)
+            for name, real, predicted in zip(each.names, each.y.T, each.left_out())
         ),
     )
     fields = {
@@ -59,6 +60,7 @@ def findings(study: Study, result: Analysis) -> tuple[dict[str, Any], Diagnostic
         "pf": system.pf,
         "beta": system.beta,
         "interval": system.interval,
+        "targets": FrozenDict({each.name: each.pf for each in requirements(study.problem, list(modes))}),
         "check": None,
         "surrogate": record,
         "crashes": Crashes(crashed, system.pf, result.pf) if crashed else None,

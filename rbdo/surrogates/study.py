@@ -27,7 +27,9 @@ from rbdo.reliability.systems.structure import cut_sets
 from rbdo.surrogates.calls.designs import rival_calls, spread_designs
 from rbdo.surrogates.calls.first_runs import make_first_runs
 from rbdo.surrogates.calls.hold_outs import HoldOuts
-from rbdo.surrogates.calls.next_calls import Call, all_around, make, most_telling
+from rbdo.surrogates.calls.next_calls import Call, all_around, make, most_telling, off_plateaus
+from rbdo.surrogates.calls.probes import probes
+from rbdo.surrogates.caution import Caution, Shares, with_scaled_targets
 from rbdo.surrogates.doubt import Doubt, concerns_of, crash_region, doubts_at
 from rbdo.surrogates.emulator import emulators_of
 from rbdo.surrogates.stand_in import stand_in
@@ -39,15 +41,19 @@ _BEYOND = 0.7  # the first runs reach this many deviations past the target, to l
 _FARTHEST = 6.5  # deviations: a real model is seldom sound any further out
 _NOISE_ALLOWANCE = 2.0  # times the tolerance, where noise keeps the bounds apart
 _MOST_CRASH_TESTS = 2  # that may crash too, before a region is taken to be real
+_RUNS_FOR_A_CALL = 20  # with so many runs for each, several calls are made between two fits, which are slow by then
+_STILL = 0.02  # of each size: a design that moves less from one fit to the next is near its last
 _MOVED = 0.05  # of its bounds: a design that has moved further is held out afresh
 
 
 class Located(NamedTuple):
     design: list[float]
     feasible: bool
+    objective: float | None = None
 
 
-Locate = Callable[[Problem, list[float], bool], Located]  # from a stand-in, the last design, and whether to be exact
+# From a stand-in, the last design, and whether to be exact; None is for a trial, which is not the study's design.
+Locate = Callable[[Problem, list[float], bool | None], Located]
 
 
 class Study:
@@ -72,13 +78,14 @@ class Study:
         self.radius = max((index(each.target) for each in self.concerns if each.target), default=_USUAL_INDEX)
         self.radius = max(self.radius, 2.0) + _BEYOND
         self.batch = max(each.box._at_once for each in emulators)
-        self._move_to(Located(design, True))
-        self.hold_outs = HoldOuts(self.surfaces, self.plain, self.concerns, designing, self.radius)
-        self.doubts: list[Doubt] = []
         self.history: dict[int, tuple[float, float, float]] = {}
+        self._move_to(Located(design, True))
+        self.hold_outs = HoldOuts(self.surfaces, self.plain, self.concerns, designing)
+        self.doubts: list[Doubt] = []
         self.unsettled = "The surrogate has not settled."  # why, in a sentence; empty once it has
         self.unknown = 0.0  # the probability of the region that crashes
         self._crash_tests: list[bytes] = []
+        self.caution = Caution()
 
     @property
     def settled(self) -> bool:
@@ -106,7 +113,8 @@ class Study:
     def stand_in(self, exact: bool = True) -> Problem:
         """Return the problem on the regressions, or if it need not be `exact`, a variation that is quicker to solve."""
         quick = self.is_widened and not exact
-        return stand_in(self.model.problem._changed({"confidence": None}) if quick else self.problem, self.emulators)
+        problem = self.model.problem._changed({"confidence": None}) if quick else self.problem
+        return with_scaled_targets(stand_in(problem, self.emulators), self.caution.shares)
 
     def learn(self, locate: Locate) -> bool:
         """Call the model until the study settles or must stop, and tell whether there is a fit to answer from."""
@@ -126,11 +134,13 @@ class Study:
         exact = not self.designing
         while True:
             self._assess(locate, exact, rng)
+            if self._has_measured_noise() or self._has_changed_caution(locate):
+                continue
             before = self.runs, sum(len(each.crashes) for each in self.emulators)
             calls, obstacle = self._lessons(rng)
             if calls and self.runs < MOST_RUNS:
                 make(calls)
-                self.hold_outs.are_fresh, self.hold_outs.radius = False, self.radius
+                self.hold_outs.are_fresh = False
                 if before != (self.runs, sum(len(each.crashes) for each in self.emulators)):
                     continue
                 obstacle = "its inputs, as they are written for it, have too few digits to tell the points apart"
@@ -146,6 +156,27 @@ class Study:
             self.unsettled = f"The surrogate has not settled, as {obstacle}." if obstacle else ""
             return
 
+    def _has_measured_noise(self) -> bool:
+        """Put any noise that a fit assumes to the test, and tell whether there was some."""
+        doubtful = [emulator for emulator in self.emulators if emulator.assumes_noise]
+        for emulator in doubtful:
+            emulator.measure_noise()
+        return bool(doubtful)
+
+    def _has_changed_caution(self, locate: Locate) -> bool:
+        """Aim at the cautious surface if that costs next to nothing, and tell whether the aim has changed."""
+        if not self.designing or self.is_widened or not self.located.feasible or not self.located.objective:
+            return False
+        if self.problem.system and self.problem.own_targets:
+            return False
+        plain = stand_in(self.problem, self.emulators)
+
+        def objective(shares: Shares) -> float | None:
+            found = locate(with_scaled_targets(plain, shares), self.located.design, None)
+            return found.objective if found.feasible else None
+
+        return self.caution.update(self.doubts, self.tolerance, self.runs, objective, bool(self.problem.system))
+
     def _assess(self, locate: Locate, exact: bool, rng: np.random.Generator) -> None:
         for each in self.emulators:
             each.fit()
@@ -159,8 +190,14 @@ class Study:
     def _lessons(self, rng: np.random.Generator) -> tuple[list[Call], str]:
         """Return the calls that are still needed, and what stands in the way of settling where none would help."""
         crashes = "the model crashes where the answer depends on it. Mend it there, or narrow the bounds"
-        if unsure := [each for each in self.doubts if each.width > self.tolerance]:
-            calls, drowned = most_telling(self.surfaces, unsure, self.batch, rng)
+        if calls := off_plateaus(self.surfaces, self.radius, rng):
+            return calls, ""
+        if self._has_found_its_place and (calls := probes(self.surfaces, self._distance, rng)):
+            return calls, ""
+        unsure = [each for each in self.doubts if each.width > self.tolerance]
+        if unsure and not self.caution.is_enough:
+            count = max(self.batch, self.runs // _RUNS_FOR_A_CALL)
+            calls, drowned = most_telling(self.surfaces, unsure, count, rng)
             if not drowned:
                 return calls, "" if calls else crashes
             if (width := max(each.width for each in unsure)) > _NOISE_ALLOWANCE * self.tolerance:
@@ -168,8 +205,22 @@ class Study:
         if self.unknown > self.tolerance * self._level:
             return self._crash_test(), crashes
         if self.designing:
-            return rival_calls(self.surfaces, self.plain, self.doubts, self.located.feasible, rng), ""
-        return self._farther_out(rng), ""
+            calls = rival_calls(self.surfaces, self.plain, self.doubts, self.located.feasible, rng)
+        else:
+            calls = self._farther_out(rng)
+        return calls or probes(self.surfaces, self._distance, rng), ""
+
+    @property
+    def _has_found_its_place(self) -> bool:
+        """Whether the first probes are due. They teach the fit too, so they come as soon as the design holds still."""
+        return self.designing and self._is_still and not any(emulator.probes for emulator in self.emulators)
+
+    @property
+    def _distance(self) -> float:
+        """How far out a way of failing could lie, and still change the answer."""
+        if self.designing:
+            return self.radius - _BEYOND
+        return min(max(index(max(each.pf for each in self.doubts)), 2.0), self.radius)
 
     def _farther_out(self, rng: np.random.Generator) -> list[Call]:
         """Where the nearest failure lies beyond the first runs, return calls as far out in the other directions."""
@@ -197,6 +248,8 @@ class Study:
         return min(targets, default=max(each.level for each in self.doubts))
 
     def _move_to(self, located: Located) -> None:
+        before = np.array(getattr(self, "located", located).design)
+        self._is_still = bool(len(self.history) > 1 and np.allclose(located.design, before, rtol=_STILL, atol=0))
         self.located = located
         self.surfaces.at(located.design)
         self.plain.at(located.design)

@@ -10,15 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
+from scipy.spatial.distance import cdist
 
 from rbdo.derivatives.replay import Array
 from rbdo.evaluation.costly.runs import Run
 from rbdo.surrogates.doubt import DEVIATIONS, Doubt
 from rbdo.surrogates.emulator import Emulator
+from rbdo.surrogates.regression.plateaus import plateau_of
 from rbdo.surrogates.surfaces import Band, Surfaces
 
 _CANDIDATES = 300
 _AVERAGED = 25  # where the doubt is that of so many noisy runs together, one more would teach next to nothing
+_LEAST_SCATTER = 0.2  # of an input's spread over all designs: a size's own scatter is no measure of nearness
 _BLUR = 0.01  # of a margin's scatter: even an exact regression then has points near failure to be tested at
 
 Call = tuple[Emulator, Array]  # a model, and a row of its arguments
@@ -86,6 +89,40 @@ def farthest(emulator: Emulator, rows: Array, chosen: Sequence[Array] = ()) -> A
     if not len(rows):
         return None
     return rows[np.argmax(emulator.distances(rows, np.vstack([emulator.x, *emulator.crashes, *chosen])))]
+
+
+def most_typical(emulator: Emulator, rows: Array, bulk: Array, chosen: Sequence[Array]) -> Array | None:
+    """Return the one of `rows` whose run would bring all of them nearest to a run. `bulk` gives each input's scatter."""
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    rows = rows[emulator.clearance(rows) > 0]
+    if not len(rows):
+        return None
+    scale = np.maximum(np.nanstd(bulk, axis=0), _LEAST_SCATTER * emulator.scale)
+    to_a_run = cdist(rows / scale, np.vstack([emulator.x, *chosen]) / scale, "sqeuclidean").min(axis=1)
+    with_each = np.minimum(cdist(rows / scale, rows / scale, "sqeuclidean"), to_a_run)
+    return rows[np.argmin(with_each.sum(axis=1))]
+
+
+def off_plateaus(surfaces: Surfaces, radius: float, rng: np.random.Generator) -> list[Call]:
+    """Return calls that are likely to leave a plateau, where too few have to show how the output rises beyond it."""
+    calls = []
+    points = surfaces.points(in_tails(surfaces.size, 1.5 * radius, _CANDIDATES, rng))
+    for emulator, rows in zip(surfaces.emulators, surfaces.arguments(points)):
+        rows = rows[np.isfinite(rows).all(axis=1)]
+        for y, regression in zip(emulator.y.T, emulator.regressions):
+            plateau = plateau_of(y)
+            if (
+                plateau
+                and not regression.plateau
+                and len(rows)
+                and emulator.off_plateau_tries < 3 * emulator.varied + 6
+            ):
+                likeliest = rows[np.argsort(-plateau.side * regression.values(rows))[: _CANDIDATES // 20]]
+                row = farthest(emulator, likeliest)
+                calls += [] if row is None else [(emulator, row)]
+                emulator.off_plateau_tries += 1
+                break
+    return calls
 
 
 def all_around(surfaces: Surfaces, radius: float, rng: np.random.Generator) -> list[Call]:
