@@ -17,7 +17,7 @@ from autograd.tracer import isbox
 from rbdo import progress
 from rbdo.derivatives.flat import Shape, shape_of
 from rbdo.derivatives.symbol import Symbol, refuse
-from rbdo.errors import InputError, positive, whole
+from rbdo.errors import InputError, positive, unknown, whole
 from rbdo.evaluation.costly.identity import digest, identity_of, settings_of
 from rbdo.evaluation.costly.on_dask import InOwnProcess
 from rbdo.evaluation.costly.runs import Point, Results, Run, RunFailed, RunLog, key_of
@@ -25,6 +25,7 @@ from rbdo.evaluation.formula import as_formula
 from rbdo.parallel import Parcel, checked_workers, run_all
 
 Attempt = Results | Exception
+_ON_CRASH = ("unknown", "failure")
 _may_call = contextvars.ContextVar("may_call", default=True)
 _pool: contextvars.ContextVar[tuple[int | None, Any]] = contextvars.ContextVar("pool", default=(None, None))
 
@@ -68,6 +69,9 @@ class BlackBox:
         cache: a file that keeps each finished run for later studies of the same function with the same settings.
             Delete it when the model changes in any other way.
         retries: how often a call that raises, or gives no finite number, is tried again.
+        on_crash: "failure" takes a point that gives no result for a part that has collapsed, as where a solver stops
+            converging at the limit load. Every limit state that reads the model then fails there, and a surrogate
+            learns where that is. With "unknown", such points count as failures too, but are warned of and avoided.
         ignore: names of the function's settings, such as a scratch folder, that the cache is not to tell runs apart by.
 
     >>> margin = BlackBox(lambda strength, load: strength - load, budget=100)
@@ -87,6 +91,7 @@ class BlackBox:
         workers: int = 1,
         cache: str | os.PathLike[str] | None = None,
         retries: int = 0,
+        on_crash: str = "unknown",
         ignore: Sequence[str] = (),
     ) -> None:
         if not callable(function):
@@ -100,6 +105,9 @@ class BlackBox:
         self.workers = checked_workers(workers, None) or 1
         self.cache = None if cache is None else Path(cache).absolute()
         self.retries = whole("retries", retries, least=0)
+        if on_crash not in _ON_CRASH:
+            raise unknown("on_crash", on_crash, _ON_CRASH)
+        self.on_crash = on_crash
         self.ignore = (ignore,) if isinstance(ignore, str) else tuple(ignore)
         if self.ignore and cache is None:
             raise InputError("ignore names settings that the cache is to overlook: give a cache, or leave it out")
@@ -130,7 +138,7 @@ class BlackBox:
         model = self._digest()
         if self._log is None or self._log.model != model:
             identity = identity_of(self._functions) if self.cache else None
-            self._log = RunLog(self.cache, model, identity, self.outputs or ("value",), self.ignore)
+            self._log = RunLog(self.cache, model, identity, self.outputs or ("value",), self.ignore, self._collapses)
         return self._log
 
     @property
@@ -138,6 +146,10 @@ class BlackBox:
         """The shape of each output, or None until a run has shown them."""
         outputs = next((run.outputs for run in self._runs.runs.values() if run.outputs is not None), None)
         return None if outputs is None else tuple(map(shape_of, outputs))
+
+    @property
+    def _collapses(self) -> bool:
+        return self.on_crash == "failure"
 
     @property
     def _gives_arrays(self) -> bool:

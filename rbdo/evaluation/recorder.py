@@ -1,9 +1,9 @@
 """Turning each of a problem's functions into a recording, or into a step that calls the function itself."""
 
 import copy
+import functools
 import math
 from collections.abc import Callable, Collection, Hashable, Mapping
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from rbdo.derivatives.trace import texts_made, trace
 from rbdo.errors import InputError, is_number
 from rbdo.evaluation.black_box import BlackBox
 from rbdo.evaluation.comparison import UsersFunction
+from rbdo.evaluation.costly.collapse import or_collapse
 from rbdo.evaluation.costly.outputs import CostlyCall, Output, Troubles, output_of
 from rbdo.evaluation.faults import FaultLog
 from rbdo.evaluation.formula import Formula
@@ -53,6 +54,7 @@ class Recorder:
         self.noise = 0.0  # the greatest of the functions that are called themselves
         self._behind: dict[str, set[str]] = {}  # the same, by the name of a quantity
         self._box_steps: list[Value] = []
+        self._clearances: dict[str, Value] = {}  # by label: what is below 0 where the model behind it collapses
         self._of_unknown_shape: dict[str, tuple[CostlyCall, list[Value]]] = {}
         self._known: dict[str, Value] = dict(inputs.symbols)
         for name, names in inputs.arrays.items():
@@ -88,6 +90,11 @@ class Recorder:
         found: dict[str, Value] = {}
         for name, formula in formulas.items():
             value = self._record(label := label_of(kind, name), formula)
+            if kind == "limit state" and (clearances := self._clearances_behind(label)):
+                names = element_names(name, shape_of(value))
+                for element, recorded in zip(names, flattened([value])):
+                    found[element] = functools.reduce(or_collapse, clearances, self._margin(kind, element, recorded))
+                continue
             if type(value) is Symbol and not self.opaque:
                 found[name] = self._margin(kind, name, value)
                 continue
@@ -97,6 +104,10 @@ class Recorder:
             margins = [self._margin(kind, *each) for each in zip(names, flattened([value]))]
             found.update(zip(names, showing_faults(margins) if self.opaque else margins))
         return found
+
+    def _clearances_behind(self, label: str) -> list[Value]:
+        steps = (self._clearances[read] for read in sorted(self.reads[label]) if read in self._clearances)
+        return list({key(step): step for step in steps}.values())
 
     def objective(self, formula: Formula) -> Value:
         value, *others = flattened([whole := self._record("the objective", formula)]) or (None, None)
@@ -109,6 +120,8 @@ class Recorder:
         args = [self._known[each] for each in formula.names]
         self.reads[label] = {label}.union(*[self._behind[each] for each in formula.names if each in self._behind])
         self._note_defaults(label, formula)
+        if boundary := getattr(formula.function, "boundary", None):  # of a surrogate, where its model collapses
+            self._clearances[label] = boundary(*args)
         if output := output_of(label, formula):
             return self._box_step(label, output, Arguments(self.inputs, formula, args, self._box_steps))
 
@@ -160,7 +173,7 @@ class Recorder:
                 if run.outputs is None:
                     raise InputError(f"{costly.label} {run.trouble}. That is the start: check the model and the means")
 
-    @cached_property
+    @functools.cached_property
     def _on_listed_values(self) -> list[tuple[Symbol, Value]]:
         """Each discrete random variable, with the nearest of its values: a solver has no mesh for 0.02 of a bolt."""
         pairs = []

@@ -91,7 +91,8 @@ def findings_at(
         if not math.isfinite(value)
     ]
     notes += input_caveats(model, method, design, outcome.modes)
-    if crashes := crashes_in(model, outcome):
+    crashes = crashes_in(model, outcome)
+    if crashes and not model.recorder.troubles.are_all_collapses:
         notes += crashes.notes()
     if _is_complete(model, nominal):
         notes += model.problem.warnings_at(_values_at(model, design, nominal))

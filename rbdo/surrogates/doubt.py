@@ -109,9 +109,9 @@ def _among_drawn_surfaces(
     picked = rng.permutation(points.shape[1])[:_DRAWN_POINTS]
     margins = np.repeat(band.middle[picked, None], _DRAWN_SURFACES, axis=1)
     pairs = zip(surfaces.emulators, surfaces.arguments(points[:, picked]))
-    regressions = [(regression, rows) for emulator, rows in pairs for regression in emulator.regressions]
+    regressions = [(regression, rows) for emulator, rows in pairs for regression in emulator.fits]
     for (regression, rows), falls, rises in zip(regressions, band.falls[:, picked], band.rises[:, picked]):
-        if falls.any() or rises.any():
+        if regression is not None and (falls.any() or rises.any()):
             scores = _CAUTION * regression.drawn_errors(np.nan_to_num(rows), _DRAWN_SURFACES, rng) / DEVIATIONS
             margins += scores * np.where(scores > 0, rises[:, None], falls[:, None])
     failures = np.count_nonzero(margins <= 0, axis=0) / max(np.count_nonzero(band.middle[picked] <= 0), 1)

@@ -15,6 +15,7 @@ from rbdo.evaluation.black_box import BlackBox, BudgetSpent, without_calls
 from rbdo.evaluation.costly.outputs import CostlyCall
 from rbdo.evaluation.costly.runs import Run, key_of
 from rbdo.evaluation.model import Model
+from rbdo.surrogates.regression.boundary import Boundary, fitted_boundary
 from rbdo.surrogates.regression.fit import Regression, fitted
 
 _NUDGE = 0.005  # of the way to another point: a model that runs so near to a crash has crashed at random
@@ -35,6 +36,8 @@ class Emulator:
         self.probes = 0  # runs that have been spent only to look where none had been
         self.off_plateau_tries = 0
         self.regressions: list[Regression] = []
+        self.collapses: dict[tuple[float, ...], None] = {}  # the crashes of a model for which they are failures
+        self.boundary: Boundary | None = None  # of those, once there is one
         self.cloud = np.empty((0, len(args)))
         self.noise = np.full(len(names), np.inf)  # the deviation of each output between neighbouring runs, once known
         self._fitted_runs = 0
@@ -46,6 +49,21 @@ class Emulator:
     @property
     def y(self) -> Array:
         return np.array(list(self.runs.values()))
+
+    @property
+    def tried(self) -> Array:
+        """The rows of all its runs, whatever came of them."""
+        return np.vstack([self.x, *self.crashes, *self.collapses])
+
+    @property
+    def count(self) -> int:
+        """The number of runs that its fits rest on."""
+        return len(self.runs) + len(self.collapses)
+
+    @property
+    def fits(self) -> list[Regression | Boundary | None]:
+        """The regression of each output, and then the boundary of a model that can collapse."""
+        return [*self.regressions, *[self.boundary] * self.box._collapses]
 
     @property
     def varied(self) -> int:
@@ -67,6 +85,8 @@ class Emulator:
     def run(self, rows: Array) -> list[Run]:
         """Run the model at `rows`, and once more beside each crash, to tell a mishap from a region."""
         runs = self._run(rows)
+        if self.box._collapses:
+            return runs
         crashed = rows[[run.outputs is None for run in runs]]
         fresh = crashed[self.clearance(crashed) > 0]
         self.crashes += list(crashed)
@@ -81,6 +101,8 @@ class Emulator:
             x, self._fitted_runs = self.x, len(self.runs)
             outputs = itertools.zip_longest(self.y.T, self.regressions, _NOISE_DOUBT * self.noise)
             self.regressions = [fitted(x, y, last, most_noise) for y, last, most_noise in outputs]
+        if self.collapses and (self.boundary is None or self.boundary.runs < self.count):
+            self.boundary = fitted_boundary(self.x, np.array(list(self.collapses)))
 
     @property
     def assumes_noise(self) -> bool:
@@ -161,6 +183,8 @@ class Emulator:
     def _keep(self, run: Run) -> None:
         if run.outputs is not None:
             self.runs[tuple(self.call.row(run) or ())] = run.elements
+        elif self.box._collapses:
+            self.collapses[tuple(self.call.row(run) or ())] = None
 
 
 def emulators_of(model: Model, study: str) -> list[Emulator]:

@@ -32,6 +32,7 @@ def findings(study: Study, result: Analysis) -> tuple[dict[str, Any], Diagnostic
     if history and (name := study.chief.concern.name) in bounds and not study.is_widened:
         history[max(history)] = (result.limit_states[name].pf or 0.0, *bounds[name])  # sampled finely, for once
     crashed = study.model.recorder.troubles.crashed
+    has_collapsed = any(emulator.collapses for emulator in study.emulators)
     if study.settled:
         diagnostics = passed(SURROGATE, f"Its bounds on pf met after {study.runs} runs, and it predicted further runs.")
     else:
@@ -63,7 +64,7 @@ def findings(study: Study, result: Analysis) -> tuple[dict[str, Any], Diagnostic
         "targets": FrozenDict({each.name: each.pf for each in requirements(study.problem, list(modes))}),
         "check": None,
         "surrogate": record,
-        "crashes": Crashes(crashed, system.pf, result.pf) if crashed else None,
+        "crashes": Crashes(crashed, system.pf, None if has_collapsed else result.pf) if crashed else None,
     }
     return fields, diagnostics
 

@@ -1,8 +1,8 @@
 """A problem with regressions in place of its costly models, on which the ordinary methods run."""
 
 import math
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from rbdo.evaluation.costly.outputs import output_of
 from rbdo.evaluation.formula import Formula
 from rbdo.model.problem import Problem
 from rbdo.surrogates.emulator import Emulator
+from rbdo.surrogates.regression.boundary import Boundary
 from rbdo.surrogates.regression.fit import Regression
 
 _WORK_FOR_A_RUN = 15.0  # nanoseconds for each sample: a distance and an exponential
@@ -23,6 +24,7 @@ _WORK_FOR_A_RUN = 15.0  # nanoseconds for each sample: a distance and an exponen
 def stand_in(problem: Problem, emulators: Sequence[Emulator]) -> Problem:
     """Return `problem` with each costly output as its regression now predicts it."""
     by_box = {emulator.box: emulator for emulator in emulators}
+    boundaries = {each.box: Predicted(each.boundary).of_arguments if each.boundary else None for each in emulators}
 
     def cheap(formula: Formula) -> Formula | None:
         if (output := output_of("", formula)) is None:
@@ -30,8 +32,7 @@ def stand_in(problem: Problem, emulators: Sequence[Emulator]) -> Problem:
         emulator = by_box[output.box]
         *before, shape = emulator.call.output_shapes[: output.position + 1]
         elements = [Predicted(each) for each in emulator.regressions[sum(map(math.prod, before)) :][: math.prod(shape)]]
-        function = partial(_as_array, elements, shape) if shape else elements[0].of_arguments
-        return Formula(function, formula.names, fixed=True)
+        return Formula(_StandIn(elements, shape, boundaries[output.box]), formula.names, fixed=True)
 
     changes: dict[str, Any] = {"define": {name: cheap(each) or each for name, each in problem.define.items()}}
     for table in ("limit_states", "constraints", "equalities"):
@@ -43,9 +44,19 @@ def stand_in(problem: Problem, emulators: Sequence[Emulator]) -> Problem:
     return problem._changed({"define": dict.fromkeys(problem._statement["define"])}, changes, targets)
 
 
-def _as_array(elements: Sequence["Predicted"], shape: Shape, *args: Value) -> Value:
-    values = [element.of_arguments(*args) for element in elements]
-    return np.array(values, dtype=object if isinstance(values[0], Symbol) else float).reshape(shape)
+@dataclass(frozen=True, eq=False)
+class _StandIn:
+    """The function of one output. A recording gives its `boundary`, if any, to every limit state that reads it."""
+
+    elements: Sequence["Predicted"]
+    shape: Shape
+    boundary: Callable[..., Value] | None
+
+    def __call__(self, *args: Value) -> Value:
+        values = [element.of_arguments(*args) for element in self.elements]
+        if not self.shape:
+            return values[0]
+        return np.array(values, dtype=object if isinstance(values[0], Symbol) else float).reshape(self.shape)
 
 
 class Predicted(External):
@@ -53,8 +64,8 @@ class Predicted(External):
 
     first_order_only = True
 
-    def __init__(self, regression: Regression) -> None:
-        self.regression, self.work = regression, _WORK_FOR_A_RUN * len(regression.process.t)
+    def __init__(self, regression: Regression | Boundary) -> None:
+        self.regression, self.work = regression, _WORK_FOR_A_RUN * regression.runs
         self.held = set(range(len(regression.inputs.sizes))) - set(regression.inputs.columns.tolist())
         self._slopes: dict[int, External] = {}
         self._last = (np.empty(0), np.empty(0))

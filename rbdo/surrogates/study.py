@@ -93,7 +93,7 @@ class Study:
 
     @property
     def runs(self) -> int:
-        return sum(len(each.runs) for each in self.emulators)
+        return sum(emulator.count for emulator in self.emulators)
 
     @property
     def chief(self) -> Doubt:

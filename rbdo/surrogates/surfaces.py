@@ -9,6 +9,7 @@ from rbdo.derivatives.graph import steps, substitute
 from rbdo.derivatives.replay import Array, Replay
 from rbdo.derivatives.symbol import Symbol, Value, named, support_of
 from rbdo.evaluation.black_box import BlackBox
+from rbdo.evaluation.costly.collapse import or_collapse
 from rbdo.evaluation.model import Model
 from rbdo.reliability.space import Space
 from rbdo.surrogates.emulator import Emulator
@@ -52,9 +53,13 @@ class Surfaces:
         outputs = {
             (each.box, position): named(f"costly{number}.{position}")
             for number, each in enumerate(emulators)
-            for position in range(len(each.names))
+            for position in range(len(each.names) + each.box._collapses)
         }
         formulas = _without_calls(model, formulas, outputs)
+        for emulator in emulators:
+            if scattered and emulator.box._collapses:
+                *own, clearance = (symbol for (box, _), symbol in outputs.items() if box is emulator.box)
+                formulas = [or_collapse(f, clearance) if support_of([f]) & support_of(own) else f for f in formulas]
         self._reads = np.array([[bool(support_of([f]) & each.support) for each in outputs.values()] for f in formulas])
         self.is_costly: Array = np.asarray(self._reads.any(axis=1))
         carried = graphs.in_u if scattered else list
@@ -86,10 +91,12 @@ class Surfaces:
         rows = list(range(len(self._reads)) if wanted is None else wanted)
         read = np.flatnonzero(self._reads[rows].any(axis=0))
         pairs = zip(self.emulators, self.arguments(points))
-        regressions = [(each, arguments) for emulator, arguments in pairs for each in emulator.regressions]
+        regressions = [(each, arguments) for emulator, arguments in pairs for each in emulator.fits]
         outputs = np.ones((len(regressions), 1 + 2 * len(read), points.shape[1]))
         for place, output in enumerate(read):
             regression, arguments = regressions[output]
+            if regression is None:  # nothing has collapsed so far
+                continue
             with np.errstate(all="ignore"):
                 predicted = regression.band(arguments, deviations)
             outputs[output], outputs[output, 1 + 2 * place : 3 + 2 * place] = predicted[0], predicted[1:]

@@ -111,7 +111,7 @@ class Troubles:
             self._responses[box].notice(run)
         if run.errors and (key := (box, key_of(run.inputs))) not in self.runs:
             self.runs[key] = (box, run)
-            if run.outputs is None:
+            if run.outputs is None and not box._collapses:
                 self.fault_log.add(label, lambda: run.trouble)
 
     @property
@@ -120,11 +120,20 @@ class Troubles:
         return sum(run.outputs is None for _, run in self.runs.values())
 
     @property
+    def are_all_collapses(self) -> bool:
+        return all(box._collapses for box, run in self.runs.values() if run.outputs is None)
+
+    @property
     def notes(self) -> list[str]:
         notes = []
         if retried := [run for _, run in self.runs.values() if run.errors and run.outputs is not None]:
             count = "One run" if len(retried) == 1 else f"{len(retried)} runs"
             notes.append(f"{count} of the model worked only when tried again. The first {retried[0].trouble}.")
+        if collapsed := [run for box, run in self.runs.values() if box._collapses and run.outputs is None]:
+            notes.append(
+                f"Runs that give no result are taken for collapses, and {len(collapsed):,} gave none. Check that this "
+                f"is their cause: the first {collapsed[0].trouble}."
+            )
         return [*notes, *self.doubts, *(note for response in self._responses.values() for note in response.notes)]
 
 

@@ -34,8 +34,8 @@ class Program(BlackBox):
             group is the number. Of several matches, "take" picks the "last" (the default), "first", "max" or "min";
             or "all", for an array.
         timeout: in seconds. A run that takes longer is ended, with all that it started, and has failed.
-        retries, budget, workers, cache, step, ignore: as for `BlackBox`. The cache serves only runs that had the same
-            command, templates, patterns and readers. The folder of a failed run is kept, and a warning names it.
+        retries, budget, workers, cache, step, on_crash, ignore: as for `BlackBox`. The cache serves only runs that had
+            the same command, templates, patterns and readers. The folder of a failed run is kept.
 
     >>> import pathlib, sys, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -61,6 +61,7 @@ class Program(BlackBox):
         workers: int = 1,
         cache: PathLike | None = None,
         step: float = 1e-3,
+        on_crash: str = "unknown",
         ignore: Sequence[str] = (),
     ) -> None:
         if not isinstance(command, (list, tuple)) or not command or not all(map(_is_text, command)) or not command[0]:
@@ -80,7 +81,15 @@ class Program(BlackBox):
         self._readers = {name: reader_from(f"outputs.{name}", given) for name, given in outputs.items()}
         self._content = ""
         super().__init__(
-            self, budget, step, outputs=list(outputs), workers=workers, cache=cache, retries=retries, ignore=ignore
+            self,
+            budget,
+            step,
+            outputs=list(outputs),
+            workers=workers,
+            cache=cache,
+            retries=retries,
+            on_crash=on_crash,
+            ignore=ignore,
         )
         self.__signature__ = inspect.Signature()  # its inputs depend on the names that a problem has
         self._functions = [reader for reader in self._readers.values() if not isinstance(reader, Pattern)]

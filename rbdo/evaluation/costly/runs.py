@@ -8,8 +8,8 @@ A line holds one finished run:
 - `study`, the surrogate study that asked for it, or null;
 - `inputs` and `outputs`, by name: numbers, or lists for arrays.
 
-A run that failed is not written, so that it is tried again once its cause has been mended. Format 1 had no `function`,
-`settings` or `state`, and no arrays among its outputs.
+A run that failed is not written, so that it is tried again once its cause has been mended; but where that is a
+collapse, its `outputs` are null. Format 1 had no `function`, `settings` or `state`, and only numbers for outputs.
 """
 
 import json
@@ -78,8 +78,10 @@ class RunLog:
         identity: Identity | None,
         outputs: tuple[str, ...],
         ignore: Collection[str],
+        keeps_crashes: bool,
     ) -> None:
         self.file, self.model, self.outputs = file, model, outputs
+        self.keeps_crashes = keeps_crashes  # they are collapses, and so as much a result as any
         self.identity = identity or Identity("", None, {})
         self.state = set(ignore)
         self.runs: dict[Hashable, Run] = {}
@@ -99,19 +101,23 @@ class RunLog:
 
     def add(self, run: Run) -> None:
         self.runs[key_of(run.inputs)] = run
-        if self.file is not None and run.outputs is not None:
+        if self.file is not None and self._is_result(run):
+            outputs = None if run.outputs is None else dict(zip(self.outputs, run.outputs))
             line = {"format": FORMAT, "model": self.model, **self.identity._asdict(), "state": sorted(self.state)}
-            line |= {"study": run.study, "inputs": run.inputs, "outputs": dict(zip(self.outputs, run.outputs))}
+            line |= {"study": run.study, "inputs": run.inputs, "outputs": outputs}
             self._append(json.dumps(line, default=lambda array: array.tolist()).encode() + b"\n")
 
     def before(self, study: str) -> list[Run]:
         """Return what other surrogate studies had run when `study` first began, so that it can repeat itself."""
         runs = list(self.runs.values())
         first = next((place for place, run in enumerate(runs) if run.study == study), len(runs))
-        return [run for run in runs[:first] if run.study and run.outputs is not None]
+        return [run for run in runs[:first] if run.study and self._is_result(run)]
 
     def of_study(self, study: str) -> list[Run]:
-        return [run for run in self.runs.values() if run.study == study and run.outputs is not None]
+        return [run for run in self.runs.values() if run.study == study and self._is_result(run)]
+
+    def _is_result(self, run: Run) -> bool:
+        return run.outputs is not None or self.keeps_crashes
 
     def _append(self, line: bytes) -> None:
         assert self.file is not None
@@ -164,7 +170,9 @@ class RunLog:
         inputs = {n: np.array(v, float) if isinstance(v, list) else v for n, v in stored["inputs"].items()}
         if stored["study"] and not all(np.isfinite(each).all() for each in inputs.values()):
             raise ValueError("a surrogate may be fitted to these inputs")
-        outputs = tuple(_finite(name, stored["outputs"][name]) for name in self.outputs)
+        is_collapse = stored["outputs"] is None and self.keeps_crashes
+        outputs = None if is_collapse else tuple(_finite(name, stored["outputs"][name]) for name in self.outputs)
+        errors = (RunFailed("no result in an earlier study"),) if is_collapse else ()
         source, doubt = self.identity.source, ""
         if source and stored["source"] and stored["source"] != source:
             doubt = (
@@ -176,7 +184,7 @@ class RunLog:
                 f"Runs were taken from {self.file} that are of format 1, which does not say what settings the function "
                 "had. If another model shared that file, or a setting has changed, delete it, and run again."
             )
-        return Run(inputs, outputs, (), stored["study"], doubt)
+        return Run(inputs, outputs, errors, stored["study"], doubt)
 
 
 def _finite(name: str, value: Any) -> Any:

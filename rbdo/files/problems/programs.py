@@ -11,7 +11,7 @@ from rbdo.evaluation.formula import Formula
 from rbdo.files.problems.lenient_toml import keywords, names
 
 _NEEDED = ("command", "templates", "outputs")
-_KEYS = (*_NEEDED, "timeout", "retries", "budget", "workers", "cache", "step")
+_KEYS = (*_NEEDED, "timeout", "retries", "budget", "workers", "cache", "step", "on_crash")
 
 
 def programs_from(tables: Mapping[str, Any], folder: Path, allowed: bool) -> dict[str, Program]:

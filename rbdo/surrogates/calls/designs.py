@@ -29,7 +29,7 @@ def spread_designs(plain: Surfaces, rng: np.random.Generator) -> Array:
     lower, upper, _ = plain.model.inputs.bounds
     unit = qmc.Sobol(len(lower), seed=rng).random(_SPREAD).T
     designs = _allowed(plain.model, lower[:, None] + (upper - lower)[:, None] * unit)
-    unknown = np.ones((sum(len(each.names) for each in plain.emulators), _SPREAD))
+    unknown = np.ones((sum(len(each.names) + each.box._collapses for each in plain.emulators), _SPREAD))
     judged = ~plain.is_costly[1:] & _inequalities(plain.model)
     allowed = np.flatnonzero((plain.given(designs, unknown)[1:][judged] >= 0).all(axis=0))
     return designs[:, np.resize(allowed, _SPREAD)] if len(allowed) else designs

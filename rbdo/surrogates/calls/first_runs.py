@@ -56,13 +56,13 @@ def _begin(emulator: Emulator, mean: Array, choices: list[Array]) -> None:
     unseen = int(np.sum(np.ptp(emulator.x, axis=0) < _UNSEEN * np.ptp(cloud, axis=0)))
     wanted = max(emulator.varied + _SPARE, len(emulator.runs) + 2 * unseen * bool(len(x)))
     offers = itertools.cycle(choices)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MOST_ROUNDS * (1 + emulator.box._collapses)):
         chosen: list[Array] = []
         for rows in itertools.islice(offers, max(wanted - len(emulator.runs), 0)):
             if (row := farthest(emulator, rows, chosen)) is not None:
                 chosen.append(row)
         if chosen:
             emulator.run(np.array(chosen))
-    if emulator.crashes and len(emulator.runs) < emulator.varied + 3:
-        first = emulator.call.troubles.fault_log.faults[emulator.call.label].first
+    if (emulator.crashes or emulator.collapses) and len(emulator.runs) < emulator.varied + 3:
+        first = next(run for box, run in emulator.call.troubles.runs.values() if box is emulator.box).trouble
         raise InputError(f"{emulator.call.label} crashed in most of its first runs: narrow the bounds. It {first}")

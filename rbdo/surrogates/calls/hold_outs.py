@@ -62,7 +62,11 @@ class HoldOuts:
             np.array([e.band(row[None], _SURPRISE, True)[:, 0] for e in em.regressions]).T for em, row in calls
         ]
         scatters, reaches = self._scatters(), self._reaches(doubts)
-        for (emulator, _), (predicted, least, most), run in zip(calls, predictions, make(calls)):
+        for (emulator, row), (predicted, least, most), run in zip(calls, predictions, make(calls)):
+            _, lowest, highest = emulator.boundary.band(row[None], _SURPRISE)[:, 0] if emulator.boundary else (1, 1, 1)
+            if run.outputs is None and emulator.box._collapses:
+                self.passed = self.passed + 1 if lowest < 0 else 0
+                continue
             if run.outputs is None:
                 self.crashed += 1
                 continue
@@ -71,7 +75,7 @@ class HoldOuts:
             harmless = miss <= np.maximum(_HARMLESS * scatter, _REPORTED / 5 * size)
             self.errors.append(float((miss / size).max()))
             foreseen = (least <= real) & (real <= most) & (miss <= _GROSS * size)
-            self.passed = self.passed + 1 if (harmless | foreseen).all() else 0
+            self.passed = self.passed + 1 if highest > 0 and (harmless | foreseen).all() else 0
         self.are_fresh, self._design = True, self.plain.design
         self.tests += 1
         return bool(calls) and self.crashed <= _MOST_CRASHES and self.tests < _MOST_TESTS
@@ -100,7 +104,7 @@ class HoldOuts:
             bands = np.array([each.band(rows, DEVIATIONS)[:, 0] for each in emulator.regressions])
             unsure = np.abs(bands[:, 2] - bands[:, 1]) / 2 > share * np.maximum(np.abs(bands[:, 0]), scatters[emulator])
             is_new = (
-                emulator.distances(emulator.as_run(rows[0])[None], emulator.x)[0] > _SAME
+                emulator.distances(emulator.as_run(rows[0])[None], emulator.tried)[0] > _SAME
                 and emulator.clearance(rows)[0] > 0
             )
             if is_new and any(doubt and not each.is_noisy for doubt, each in zip(unsure, emulator.regressions)):

@@ -56,8 +56,10 @@ def most_telling(surfaces: Surfaces, doubts: Sequence[Doubt], count: int, rng: n
 def shrinking(surfaces: Surfaces, points: Array, variances: Array, count: int) -> Lesson:
     """Return calls among `points`, given the variance that each output, in a row of its own, adds at each of them."""
     arguments, emulators = surfaces.arguments(points), surfaces.emulators
-    owners = np.array([number for number, each in enumerate(emulators) for _ in each.regressions])
-    regressions = [each for emulator in emulators for each in emulator.regressions]
+    fits = [(number, fit) for number, emulator in enumerate(emulators) for fit in emulator.fits]
+    variances = variances[[fit is not None for _, fit in fits]]
+    owners = np.array([number for number, fit in fits if fit is not None])
+    regressions = [fit for _, fit in fits if fit is not None]
     usable = np.array([np.isfinite(x).all(axis=1) & (each.clearance(x) > 0) for each, x in zip(emulators, arguments)])
     covariances = [each.covariance(np.nan_to_num(arguments[owner])) for each, owner in zip(regressions, owners)]
     shares = (variances + 1e-200) / (variances + 1e-200).sum(axis=0)
@@ -88,17 +90,17 @@ def farthest(emulator: Emulator, rows: Array, chosen: Sequence[Array] = ()) -> A
     rows = rows[emulator.clearance(rows) > 0]
     if not len(rows):
         return None
-    return rows[np.argmax(emulator.distances(rows, np.vstack([emulator.x, *emulator.crashes, *chosen])))]
+    return rows[np.argmax(emulator.distances(rows, np.vstack([emulator.tried, *chosen])))]
 
 
 def most_typical(emulator: Emulator, rows: Array, bulk: Array, chosen: Sequence[Array]) -> Array | None:
-    """Return the one of `rows` whose run would bring all of them nearest to a run. `bulk` gives each input's scatter."""
+    """Return the one of `rows` that would bring them all nearest to a run. `bulk` gives each input's scatter."""
     rows = rows[np.isfinite(rows).all(axis=1)]
     rows = rows[emulator.clearance(rows) > 0]
     if not len(rows):
         return None
     scale = np.maximum(np.nanstd(bulk, axis=0), _LEAST_SCATTER * emulator.scale)
-    to_a_run = cdist(rows / scale, np.vstack([emulator.x, *chosen]) / scale, "sqeuclidean").min(axis=1)
+    to_a_run = cdist(rows / scale, np.vstack([emulator.tried, *chosen]) / scale, "sqeuclidean").min(axis=1)
     with_each = np.minimum(cdist(rows / scale, rows / scale, "sqeuclidean"), to_a_run)
     return rows[np.argmin(with_each.sum(axis=1))]
 

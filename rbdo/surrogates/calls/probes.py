@@ -89,7 +89,7 @@ def _covering(surfaces: Surfaces, number: int, axes: _Axes, distance: float, rng
         return []
     holds = axes.scores(rows) @ normals >= distances
     is_open = holds.any(axis=0)  # an input may not reach so far
-    made = np.vstack([emulator.x, *emulator.crashes])
+    made = emulator.tried
     is_open &= ~(axes.scores(made[axes.is_of_this_design(made)]) @ normals >= distances).any(axis=0)
     is_axis = np.arange(len(distances)) < 2 * count
     weights = np.where(is_axis, _HALF_SPACES / count / 4, 1.0)

@@ -60,10 +60,12 @@ class Regression(NamedTuple):
 
     def drawn_errors(self, x: Array, count: int, rng: np.random.Generator) -> Array:
         """Return `count` columns of errors that the prediction may have at `x`, each in its own point's deviations."""
-        variances, axes = np.linalg.eigh(self.covariance(x))
-        factor = axes * np.sqrt(np.maximum(variances, 0))
-        factor /= np.maximum(np.linalg.norm(factor, axis=1, keepdims=True), 1e-300)
-        return np.asarray(factor @ rng.standard_normal((len(x), count)))
+        return errors_drawn_from(self.covariance(x), count, rng)
+
+    @property
+    def runs(self) -> int:
+        """The number of runs that it is fitted to."""
+        return len(self.process.t)
 
     @property
     def noise(self) -> float:
@@ -82,6 +84,14 @@ class Regression(NamedTuple):
     def left_out(self) -> Array:
         """Return each run that it was fitted to, as predicted from the others."""
         return self._back(self.process.t - self.process.left_out()[0])[0]
+
+
+def errors_drawn_from(covariance: Array, count: int, rng: np.random.Generator) -> Array:
+    """Return columns of standard normal scores with the correlations of `covariance`, which may be singular."""
+    variances, axes = np.linalg.eigh(covariance)
+    factor = axes * np.sqrt(np.maximum(variances, 0))
+    factor /= np.maximum(np.linalg.norm(factor, axis=1, keepdims=True), 1e-300)
+    return np.asarray(factor @ rng.standard_normal((len(covariance), count)))
 
 
 def fitted(x: Array, y: Array, last: Regression | None = None, most_noise: float = math.inf) -> Regression:
