@@ -1,12 +1,11 @@
 """How far the regressions leave each pf in doubt at one design.
 
-Subset simulation (Au and Beck, 2001) draws points that fail on the pessimistic surface, two deviations below the
-predicted one. The shares of them that fail on the predicted and optimistic surfaces give pf and its lower bound.
-The points whose sign is unsure are where a real call is worth most.
+Points are drawn that fail on the pessimistic surface, two deviations below the predicted one. The shares of them that
+fail on the predicted and optimistic surfaces give pf and its lower bound. Where those bounds are near each other,
+surfaces drawn from the regression narrow them. The points whose sign is unsure are where a real call is worth most.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +13,10 @@ import numpy as np
 from rbdo.derivatives.replay import Array
 from rbdo.evaluation.model import Model
 from rbdo.reliability.systems.structure import Cut, cut_sets, is_series
+from rbdo.surrogates.failures import SAMPLES, failures_of
 from rbdo.surrogates.surfaces import Band, Surfaces
 
 DEVIATIONS = 2.0
-_CHAINS, _STEPS = 300, 8  # a level keeps one point in _STEPS; the shares are then good to about 0.02
 _DRAWN_POINTS, _DRAWN_SURFACES = 400, 400
 _CAUTION = 1.5  # times the fit's own deviation
 _WIDEST_DRAWN = 6.0  # the ratio of the upper bound to pf, beyond which too much lies outside the sampled points
@@ -74,7 +73,7 @@ def doubts_at(
     deviations: float = DEVIATIONS,
 ) -> list[Doubt]:
     """Return the doubt of each concern at the design that `surfaces` is at."""
-    u = rng.standard_normal((surfaces.size, _CHAINS * _STEPS))
+    u = rng.standard_normal((surfaces.size, SAMPLES))
     bulk = surfaces.band(surfaces.points(u), deviations)
     quartiles = np.percentile(bulk.middle, [16, 84], axis=1)
     scatter = np.maximum((quartiles[1] - quartiles[0]) / 2, 1e-3 * np.abs(quartiles).max(axis=0) + 1e-100)[:, None]
@@ -136,32 +135,6 @@ def _with_levels(doubts: list[Doubt], designing: bool, in_system: bool) -> list[
     return leveled
 
 
-def failures_of(
-    margin: Callable[[Array], Array], u: Array, margins: Array, rarest: float, rng: np.random.Generator
-) -> tuple[float, Array]:
-    """Return the probability that `margin` fails, and points where it does, from the plain samples `u`.
-
-    Where that is below `rarest`, return 0 and the points that came nearest.
-    """
-    reach, stride = 1.0, 0.6
-    while True:
-        order = np.argsort(margins)[:_CHAINS]
-        threshold = margins[order[-1]]
-        inside = float(np.mean(margins <= threshold))
-        if threshold <= 0 or reach < rarest or inside == 1:
-            failing = margins <= 0
-            return reach * float(failing.mean()), u[:, failing if failing.any() else order]
-        reach *= inside
-        points, values = [u[:, order]], [margins[order]]
-        for _ in range(_STEPS - 1):  # these moves leave the normal distribution as it is
-            tried = math.sqrt(1 - stride**2) * points[-1] + stride * rng.standard_normal(points[-1].shape)
-            taken = (found := margin(tried)) <= threshold
-            points.append(np.where(taken, tried, points[-1]))
-            values.append(np.where(taken, found, values[-1]))
-            stride = min(stride * math.exp(taken.mean() - 0.44), 0.95)  # toward the rate that mixes best
-        u, margins = np.hstack(points), np.concatenate(values)
-
-
 def crash_region(surfaces: Surfaces, rarest: float, rng: np.random.Generator) -> tuple[float, Array]:
     """Return the probability of the parts that look safe but lie nearest to a crash, and points among them."""
 
@@ -171,6 +144,6 @@ def crash_region(surfaces: Surfaces, rarest: float, rng: np.random.Generator) ->
         clearance = np.min([emulator.clearance(rows) for emulator, rows in pairs], axis=0)
         return np.where(surfaces.band(points, 0.0).middle.min(axis=0) > 0, clearance, np.abs(clearance) + 1e-9)
 
-    u = rng.standard_normal((surfaces.size, _CHAINS * _STEPS))
+    u = rng.standard_normal((surfaces.size, SAMPLES))
     probability, u = failures_of(margin, u, margin(u), rarest, rng)
     return probability, surfaces.points(u)
