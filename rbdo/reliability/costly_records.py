@@ -42,10 +42,10 @@ class SurrogateRecord:
     Attributes:
         calls: the real runs that this study started, with retries and without those found in the cache.
         runs: the real runs that the surrogate was fitted to, from whichever source.
-        settled: whether its bounds on each pf met, and it then predicted the hold-out runs.
-        holdout_error: the worst error of an output at those runs, as a fraction of its size or, if that is greater,
-            of its scatter; None if the study did not come that far.
-        pf_bounds: by limit state, pf on the surfaces two deviations above and below the surrogate's.
+        settled: whether the doubt about each pf was cleared up or allowed for, and it predicted the hold-out runs.
+        holdout_error: the worst error of an output at those runs, as a fraction of its size there, its size where
+            parts fail or its scatter, whichever is greatest; None if the study did not come that far.
+        pf_bounds: by limit state, pf on the hopeful and on the cautious surface.
         history: after each fit, the runs so far, and the governing pf with its lower and upper bound.
         predictions: by output, each run's real value, and the value predicted from all the other runs.
     """

@@ -34,7 +34,14 @@ def findings(study: Study, result: Analysis) -> tuple[dict[str, Any], Diagnostic
     crashed = study.model.recorder.troubles.crashed
     has_collapsed = any(emulator.collapses for emulator in study.emulators)
     if study.settled:
-        diagnostics = passed(SURROGATE, f"Its bounds on pf met after {study.runs} runs, and it predicted further runs.")
+        stop = "Its bounds on pf met"
+        if study.caution.shares:
+            stop = (
+                f"The design is that for the cautious surface, which came within {study.caution.gap:.1%} of the hopeful"
+            )
+        probes = sum(emulator.probes for emulator in study.emulators)
+        detail = f"{stop} after {study.runs} runs, of which {probes} probed the tails. It predicted the last of them."
+        diagnostics = passed(SURROGATE, detail)
     else:
         diagnostics = failed(SURROGATE, study.unsettled)
     if mishaps := sum(each.mishaps for each in study.emulators):

@@ -1,9 +1,9 @@
 """The method `surrogate`: learn a costly model where it decides the answer, and nowhere else.
 
 Start with a few runs out in the tails. Then, in turn: fit, find the design on the fit, and call the model where the
-sign of a margin is most in doubt. When the bounds on each pf have met, predict a few further runs before they are
-made. The study has settled once those come true. This is adaptive kriging (Echard, Gayton and Lemaire, 2011) over
-the design and random inputs together.
+sign of a margin is most in doubt. Probe where no run has been. When the bounds on each pf have met, or allowing for
+them costs next to nothing, predict a few further runs before they are made. The study has settled once those come
+true. This is adaptive kriging (Echard, Gayton and Lemaire, 2011) over the design and random inputs together.
 
 Nothing here depends on the clock or on the budget, so a seed asks for the same points again, and a study that was
 cut short goes on from its cache.

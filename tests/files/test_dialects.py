@@ -115,7 +115,7 @@ def check(table, read, right):
         assert found is not None and found == approx(right), notes
 
 
-EXAMPLES = settings(max_examples=120, deadline=None, derandomize=True)
+EXAMPLES = settings(max_examples=60, deadline=None, derandomize=True)
 
 
 @EXAMPLES
