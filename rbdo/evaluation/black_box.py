@@ -18,10 +18,11 @@ from rbdo import progress
 from rbdo.derivatives.flat import Shape, shape_of
 from rbdo.derivatives.symbol import Symbol, refuse
 from rbdo.errors import InputError, positive, unknown, whole
-from rbdo.evaluation.costly.identity import digest, identity_of, settings_of
+from rbdo.evaluation.costly.identity import Identity, digest, identity_of, settings_of
 from rbdo.evaluation.costly.on_dask import InOwnProcess
 from rbdo.evaluation.costly.runs import Point, Results, Run, RunFailed, RunLog, key_of
 from rbdo.evaluation.formula import as_formula
+from rbdo.evaluation.public_call import known, sharing_recordings
 from rbdo.parallel import Parcel, checked_workers, run_all
 
 Attempt = Results | Exception
@@ -72,7 +73,7 @@ class BlackBox:
         on_crash: "failure" takes a point that gives no result for a part that has collapsed, as where a solver stops
             converging at the limit load. Every limit state that reads the model then fails there, and a surrogate
             learns where that is. With "unknown", such points count as failures too, but are warned of and avoided.
-        ignore: names of the function's settings, such as a scratch folder, that the cache is not to tell runs apart by.
+        ignore: names of the function's settings, such as a scratch folder, that do not change its results.
 
     >>> margin = BlackBox(lambda strength, load: strength - load, budget=100)
     >>> margin(5.0, 3.0), margin(strength=5.0, load=3.0), margin.calls
@@ -109,8 +110,6 @@ class BlackBox:
             raise unknown("on_crash", on_crash, _ON_CRASH)
         self.on_crash = on_crash
         self.ignore = (ignore,) if isinstance(ignore, str) else tuple(ignore)
-        if self.ignore and cache is None:
-            raise InputError("ignore names settings that the cache is to overlook: give a cache, or leave it out")
         self.calls, self._seconds = 0, 0.0
         self.__signature__ = inspect.signature(function)
         self._functions = [function]  # the Python that its results depend on
@@ -122,8 +121,9 @@ class BlackBox:
             refuse("a BlackBox takes plain numbers")
         if any(isbox(each) or not isinstance(each, Hashable) for each in (*args, *kwargs.values())):
             raise TypeError("a BlackBox takes plain numbers")  # samples, or autograd's numbers, must cost no call
-        self._refresh()
-        (run,) = self._runs_at([self._point(args, kwargs)])
+        with sharing_recordings():
+            self._refresh()
+            (run,) = self._runs_at([self._point(args, kwargs)])
         if run.outputs is None:
             raise run.errors[-1].with_traceback(None)
         outputs = [copy.copy(value) for value in run.outputs]  # the caller may change an array
@@ -137,7 +137,7 @@ class BlackBox:
         """The runs so far of the model as it now is."""
         model = self._digest()
         if self._log is None or self._log.model != model:
-            identity = identity_of(self._functions) if self.cache else None
+            identity = identity_of(self._functions) if self.cache else Identity("", None, settings_of(self._functions))
             self._log = RunLog(self.cache, model, identity, self.outputs or ("value",), self.ignore, self._collapses)
         return self._log
 
@@ -183,8 +183,8 @@ class BlackBox:
                 self.calls, self._seconds = self.calls + 1, self._seconds + time.monotonic() - began
                 began = self._show_progress()
                 key, attempt = batch[place], self._of_the_usual_shapes(attempt)
-                if self.cache:
-                    log.state.update(log.changed_settings(settings_of(self._functions)))
+                if self.cache:  # its line must tell, in case the study is killed
+                    self._note_state()
                 if not isinstance(attempt, Exception):
                     log.add(Run(waiting.pop(key), attempt.outputs, errors[key], study, attempt.doubt))
                     continue
@@ -240,8 +240,18 @@ class BlackBox:
 
     def _refresh(self) -> None:
         """Take in what may have changed since the last public call."""
-        if self.cache and self._log and self._log.changed_settings(settings_of(self._functions)):
-            self._log = None
+        if self not in known().at_the_end:
+            known().at_the_end[self] = self._note_state
+            if self._changed_settings():
+                self._log = None
+
+    def _changed_settings(self) -> list[str]:
+        return self._log.changed_settings(settings_of(self._functions, self._log.state)) if self._log else []
+
+    def _note_state(self) -> None:
+        """Take whatever has changed during a public call for the model's own doing, and so for no setting."""
+        if self._log:
+            self._log.state.update(self._changed_settings())
 
 
 def _output_names(outputs: Any) -> tuple[str, ...]:

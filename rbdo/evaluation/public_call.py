@@ -18,6 +18,7 @@ class Known:
     probed: set[Hashable] = field(default_factory=set)  # recordings that gave their function's values in the tails
     compared: dict[Hashable, int] = field(default_factory=dict)  # comparisons over the bounds, with their points
     distrusted: dict[str, str] = field(default_factory=dict)  # by label, why a function must be called itself
+    at_the_end: dict[Hashable, Callable[[], None]] = field(default_factory=dict)  # by whose wish each is
 
 
 class Mismatch(Exception):
@@ -40,11 +41,13 @@ def sharing_recordings(distrusted: Mapping[str, str] | None = None) -> Iterator[
     """Record each of a user's functions only once within this block. A worker passes on its caller's `distrusted`."""
     now = known()
     now.distrusted.update(distrusted or {})
-    token = _known.set(now)
+    is_outermost, token = _known.get() is None, _known.set(now)
     try:
         yield now
     finally:
         _known.reset(token)
+        for finish in now.at_the_end.values() if is_outermost else ():
+            finish()
 
 
 def on_own_functions(work: Callable[P, T]) -> Callable[P, T]:

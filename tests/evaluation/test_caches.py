@@ -1,12 +1,15 @@
 """A run that was paid for is kept, and is never another model's."""
 
 import functools
+import io
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import ROOT, saved, says, tail
 from pytest import approx
+from scipy.interpolate import interp1d
 
 import rbdo
 from rbdo import BlackBox, Design, InputError, Normal, Problem
@@ -31,6 +34,27 @@ def closure(factor):
     return lambda load: factor * load
 
 
+class OfItsClass:
+    def __call__(self, load):
+        return self.factor * load
+
+
+def calling(helper):
+    return lambda load: helper(load)
+
+
+def reading(table):
+    return lambda load: table["factor"][0] * load
+
+
+def counting(state):
+    def run(load):
+        state["calls"] += 1
+        return state["factor"] * load
+
+    return run
+
+
 def analysed(box):
     problem = Problem({"load": Normal(10, 1)}, define={"stress": box}, limit_states={"g": lambda stress: 15 - stress})
     return rbdo.analyze(problem, "form", check=False)
@@ -44,6 +68,11 @@ def analysed(box):
         lambda factor: Solver(factor).__call__,
         lambda factor: functools.partial(scaled, factor=factor),
         lambda factor: closure(np.array([factor])),
+        lambda factor: type("Variant", (OfItsClass,), {"factor": factor})(),
+        lambda factor: calling(functools.partial(scaled, factor=factor)),
+        lambda factor: calling(interp1d([0, 100], [0, 100 * factor])),
+        lambda factor: reading(pd.DataFrame({"factor": [factor]})),
+        lambda factor: counting({"factor": factor, "calls": 0}),
     ],
 )
 def test_models_that_differ_only_in_a_setting_keep_their_own_runs(tmp_path, make):
@@ -62,6 +91,13 @@ def test_a_global_that_changes_between_studies_is_another_model_unless_ignored(t
     assert analysed(BlackBox(function, cache=tmp_path / "runs", ignore=["FACTOR"])).beta == approx(5)
     result = analysed(box)
     assert result.beta == approx(2) and says(result, "another FACTOR", "ignore=['FACTOR']")
+
+
+def test_a_box_without_a_cache_forgets_its_runs_when_a_setting_changes():
+    box = BlackBox(solver := Solver(1.0))
+    assert (analysed(box).beta, analysed(box).evaluations) == (approx(5), 0)
+    solver.settings["factor"] = 1.25
+    assert (analysed(box).beta, box(8.0)) == (approx(2), 10)
 
 
 def test_what_a_model_counts_or_logs_is_no_setting(tmp_path):
@@ -88,10 +124,10 @@ def test_an_edit_is_noticed_behind_a_partial(tmp_path):
 
 
 def test_two_models_that_nothing_tells_apart_may_not_share_a_cache(tmp_path):
-    def of(polynomial):
-        return BlackBox(lambda load: polynomial(load), cache=tmp_path / "runs")
+    def of(handle):
+        return BlackBox(lambda load: load * float(handle.getvalue()), cache=tmp_path / "runs")
 
-    boxes = {"calm": of(np.poly1d([1, 0])), "storm": of(np.poly1d([1.3, 0]))}
+    boxes = {"calm": of(io.StringIO("1")), "storm": of(io.StringIO("1.3"))}
     with pytest.raises(InputError, match="give each its own"):
         rbdo.analyze(Problem({"load": Normal(10, 1)}, define=boxes, limit_states={"g": lambda calm, storm: 30 - storm}))
 

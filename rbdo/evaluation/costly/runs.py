@@ -75,14 +75,14 @@ class RunLog:
         self,
         file: Path | None,
         model: str,
-        identity: Identity | None,
+        identity: Identity,
         outputs: tuple[str, ...],
         ignore: Collection[str],
         keeps_crashes: bool,
     ) -> None:
         self.file, self.model, self.outputs = file, model, outputs
         self.keeps_crashes = keeps_crashes  # they are collapses, and so as much a result as any
-        self.identity = identity or Identity("", None, {})
+        self.identity = identity
         self.state = set(ignore)
         self.runs: dict[Hashable, Run] = {}
         self.passed_over = ""  # a warning, if the file has runs and none is of this model
@@ -97,7 +97,8 @@ class RunLog:
     def changed_settings(self, settings: Mapping[str, str]) -> list[str]:
         """Return the names of those `settings` that are not as this log's model has them."""
         own = self.identity.settings
-        return sorted(name for name in own.keys() & settings.keys() - self.state if own[name] != settings[name])
+        differing = [name for name in own.keys() & settings.keys() if own[name] != settings[name]]
+        return sorted(name for name in differing if not any(_is_within(name, whole) for whole in self.state))
 
     def add(self, run: Run) -> None:
         self.runs[key_of(run.inputs)] = run
@@ -185,6 +186,10 @@ class RunLog:
                 "had. If another model shared that file, or a setting has changed, delete it, and run again."
             )
         return Run(inputs, outputs, errors, stored["study"], doubt)
+
+
+def _is_within(name: str, whole: str) -> bool:
+    return name == whole or name.startswith((f"{whole}.", f"{whole}:"))
 
 
 def _finite(name: str, value: Any) -> Any:
