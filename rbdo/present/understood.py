@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from rbdo.evaluation.costly.outputs import output_of
 from rbdo.model.description import describe
 from rbdo.model.printed.calculation import KINDS, calculation_of
 from rbdo.model.printed.inputs import further_tables, kind_and_values
@@ -61,9 +62,11 @@ def understood(problem: Problem, cases: CaseTable | None) -> Understood:
     inputs: dict[str, Any] = describe(problem) | {"read": what_was_read(problem, cases)}
     texts = {(kind, name): text for table, kind in KINDS.items() for name, text in inputs[table].items()}
     formulas = []
+    cheap = _without_programs(problem)
     for entry in calculation_of(problem)["formulas"]:
-        text = texts.get((entry["kind"], entry["name"]), inputs["objective"])
-        formulas.append({"kind": entry["kind"], "name": entry["name"], "text": text, "value": entry.get("value")})
+        key = (entry["kind"], entry["name"])
+        text = texts.get(key, inputs["objective"])
+        formulas.append({"kind": key[0], "name": key[1], "text": text, "value": entry.get("value", cheap.get(key))})
     notes = [*problem.notes, *(cases.notes if cases else ())]
     for name, variable in problem._singles.items():
         scatter = scatter_of(variable)
@@ -72,6 +75,23 @@ def understood(problem: Problem, cases: CaseTable | None) -> Understood:
         if isinstance(formula["value"], float) and not math.isfinite(formula["value"]):
             notes.append(f"'{formula['name']}' is not finite at the start: it gives {formula['value']}.")
     return Understood(inputs, formulas, cases.cases if cases else [], tuple(dict.fromkeys(notes)))
+
+
+def _without_programs(problem: Problem) -> dict[tuple[str, str], Any]:
+    """Return the values of the formulas that read no costly model, by kind and name, if there is such a model."""
+    costly = {name for name, formula in problem.define.items() if output_of(name, formula)}
+    if not costly:
+        return {}
+    for name, formula in problem.define.items():
+        costly.update([name] * bool(costly.intersection(formula.names)))
+    changes: dict[str, Any] = {"system": False, "define": dict.fromkeys(problem._statement["define"])}
+    for table in ("limit_states", "constraints", "equalities"):
+        changes[table] = {name: None for name, formula in getattr(problem, table).items() if costly & {*formula.names}}
+    cheap = {"define": {name: formula for name, formula in problem.define.items() if name not in costly}}
+    if problem.objective and costly.intersection(problem.objective.names):
+        changes[str(problem.goal)] = None
+    entries = calculation_of(problem._changed(changes, cheap))["formulas"]
+    return {(entry["kind"], entry["name"]): entry.get("value") for entry in entries}
 
 
 def _value(formula: Mapping[str, Any], unit: str) -> str:

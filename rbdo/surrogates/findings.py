@@ -39,7 +39,7 @@ def findings(study: Study, result: Analysis) -> tuple[dict[str, Any], Diagnostic
             stop = (
                 f"The design is that for the cautious surface, which came within {study.caution.gap:.1%} of the hopeful"
             )
-        probes = sum(emulator.probes for emulator in study.emulators)
+        probes = sum(len(emulator.probes) for emulator in study.emulators)
         detail = f"{stop} after {study.runs} runs, of which {probes} probed the tails. It predicted the last of them."
         diagnostics = passed(SURROGATE, detail)
     else:

@@ -225,8 +225,8 @@ def test_calculix_gets_no_number_that_it_would_cut_short(tmp_path):
 
 
 def test_a_negative_number_keeps_its_sign_within_a_power(program):
-    solver = program("""awk 'BEGIN { print "S", {load}^2 + {load} }' > out""")
-    assert (solver(load=-3.0), solver(load=3.0)) == ({"s": 6}, {"s": 12})
+    solver = program("""awk 'BEGIN { print "S", {load}^2 -{load} }' > out""")
+    assert (solver(load=-3.0), solver(load=3.0)) == ({"s": 12}, {"s": 6})
 
 
 def test_a_template_keeps_its_run_bit_and_all_matches_make_an_array(tmp_path):

@@ -548,7 +548,9 @@ def test_check_runs_no_program(command, file, tmp_path):
     file("{x}", name="in.txt")
     program = f'command = ["touch", "{tmp_path / "ran"}"]\ntemplates = {{ "in.txt" = "in.txt" }}\ncache = "runs.jsonl"'
     outputs = 'outputs = { y = { file = "out.txt", pattern = "(.*)" } }'
-    problem = file("[variables]\nx = 1\n[programs.p]", program, outputs, '[limit_states]\ng = "y"', name="p.toml")
+    problem = file(
+        "[variables]\nx = 1\n[programs.p]", program, outputs, '[limit_states]\ng = "y"\nh = "1234 * x"', name="p.toml"
+    )
     status, out, _ = command(f"check {problem}")
-    assert status == 0 and "needs the program" in out
+    assert status == 0 and out.count("needs the program") == 2 and "1234 " in out.replace("1234 * x", "")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.txt", "p.toml"]

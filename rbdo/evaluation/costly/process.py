@@ -34,6 +34,8 @@ def run_command(command: Sequence[str], folder: Path, timeout: float | None, is_
             )
         except OSError as error:
             remedy = "it starts in a new folder, so put it on PATH or give its full path"
+            if isinstance(error, PermissionError):
+                remedy = "make it executable, as by chmod +x"
             raise RunFailed(f"no way to start {command[0]} ({error.strerror}): {remedy}") from None
     is_over = False
     try:

@@ -20,7 +20,7 @@ _WIDTH = re.compile(r"[<>^]?[-+ ]?#?0?([1-9]\d?)")
 _TOUCHING = re.compile(r"[-+.\d]|\{[^\W\d]")  # the start of another number
 _POWER = re.compile(r" *(\*\*|\.?\^) *[-+.\w({]")
 _READ_BY_CALCULIX = 20  # characters of a number
-_FEWEST_VALUES = 4  # that are left of a scatter of six deviations, below which rounding swamps it
+_SWAMPING = 0.125  # of a scatter of six deviations: rounding by more than this swamps it
 _COARSE = 0.002  # of a constant: rounding by more than this can move a small pf by several per cent
 _BARE = ".12g"  # at most 19 characters, and CalculiX reads only 20 of a field
 _LIKENESS = 0.8  # a name in braces this like an unused variable is taken for a slip, and not for the program's own
@@ -125,7 +125,8 @@ class Templates:
             meant, kept = exact[place], written[place]
             count, left = len(np.unique(meant)), len(np.unique(kept))
             remedy = "give it more digits, or a format such as .6g"
-            if (left < count and left < _FEWEST_VALUES) or (meant.any() and not kept.any()):
+            is_swamped = count > 1 and np.abs(kept - meant).max() > _SWAMPING * np.ptp(meant)
+            if is_swamped or left < min(count, 2) or (meant.any() and not kept.any()):
                 span = f"{meant.min():.6g}" + f" to {meant.max():.6g}" * (count > 1)
                 raise InputError(
                     f"{field[0]} rounds {span} to {' or '.join(f'{x:g}' for x in np.unique(kept))}: {remedy}"
@@ -144,7 +145,11 @@ def write_filled(texts: Mapping[str, str], executables: Collection[str], folder:
         if field[1] not in point:
             return field[0]
         text = _written(field, point[field[1]])
-        return f"({text})" if _is_raised(field) and text.lstrip().startswith("-") else text
+        return (
+            f"({text})"
+            if (_is_raised(field) or field.string.endswith("-", 0, field.start())) and text.lstrip().startswith("-")
+            else text
+        )
 
     for name, text in texts.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
