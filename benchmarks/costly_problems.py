@@ -140,6 +140,11 @@ def stop(d, load, gap, stiffness, arm):
     return (free + 0.3 * (load - free)) * arm / (0.1 * d**3)
 
 
+def snubber(d, load, shock, arm, notch):
+    """Beyond two and a half deviations the shock reaches a stiff stop."""
+    return notch * (load + 12 * np.maximum(shock - 12_500, 0)) * arm / d**3
+
+
 def lift_off(d, load, preload, share, prying, thermal):
     """A bolt takes only a share of the load, until the joint opens in about one case in fifty."""
     return np.maximum(preload + thermal + share * load, 1.5 * prying * load) / (0.785 * d**2)
@@ -151,6 +156,12 @@ def lift_off(d, load, preload, share, prying, thermal):
 def slip(d, load, preload, friction, arm):
     """One friction joint in a hundred slips, and the stress in its pin then jumps."""
     return load * arm / (0.1 * d**3) * np.where(load > friction * preload, 1.5, 1.0)
+
+
+def seized(d, load, heat, gap, friction):
+    """A guide seizes where it has grown by more than its gap, in about one case in four hundred."""
+    free = load / d**2 * (1 + 0.002 * (heat - 100)) * (1 + 0.1 * gap) * (1 - 0.1 * friction)
+    return free * np.where((heat - 100) / 15 - (gap - 1) / 0.1 > 4, 1.8, 1.0)
 
 
 def cracked(d, moment, strength, depth, creep, cover, shrinkage):
@@ -235,6 +246,12 @@ PROBLEMS = {
         (10, 40),
         {"load": gumbel(8e3, 1.2e3), "gap": normal(2, 0.15), "stiffness": normal(5e3, 250), "arm": normal(40, 1)},
     ),
+    "snubber": Costly(
+        "kink",
+        snubber,
+        (8, 25),
+        {"load": normal(1e4, 1e3), "shock": normal(1e4, 1e3), "arm": normal(50, 1), "notch": lognormal(1.3, 0.04)},
+    ),
     "lift-off": Costly(
         "kink",
         lift_off,
@@ -252,6 +269,13 @@ PROBLEMS = {
             "friction": lognormal(0.3, 0.033),
             "arm": normal(22, 0.5),
         },
+    ),
+    "seized": Costly(
+        "jump",
+        seized,
+        (4, 14),
+        {"load": normal(1e4, 1e3), "heat": normal(100, 15), "gap": normal(1, 0.1), "friction": normal(0.2, 0.03)},
+        capacity=normal(300, 20),
     ),
     "cracked": Costly(
         "jump",

@@ -33,7 +33,8 @@ class Emulator:
         self.runs: dict[tuple[float, ...], tuple[float, ...]] = {}
         self.crashes: list[Array] = []  # those that a run close by did not show to be chance
         self.mishaps = 0  # the others
-        self.probes = 0  # runs that have been spent only to look where none had been
+        self.probes: list[Array] = []  # runs that have been spent only to look where none had been
+        self.surprises: set[tuple[float, ...]] = set()  # those of them that have been followed up
         self.off_plateau_tries = 0
         self.regressions: list[Regression] = []
         self.collapses: dict[tuple[float, ...], None] = {}  # the crashes of a model for which they are failures
@@ -136,8 +137,11 @@ class Emulator:
 
     def _way_from(self, rows: Array) -> Array:
         """Return a direction in which rows can be nudged: toward another point, but not in a discrete input."""
-        is_continuous = [len(np.unique(column)) > len(column) / 2 for column in self.cloud.T]
-        return np.asarray((self.cloud[-1] - rows) * is_continuous)
+        return np.asarray((self.cloud[-1] - rows) * self.is_continuous)
+
+    @property
+    def is_continuous(self) -> list[bool]:
+        return [len(np.unique(column)) > len(column) / 2 for column in self.cloud.T]
 
     def as_run(self, row: Array) -> Array:
         """Return `row` with only the digits that the model would be given."""

@@ -28,7 +28,7 @@ from rbdo.surrogates.calls.designs import rival_calls, spread_designs
 from rbdo.surrogates.calls.first_runs import make_first_runs
 from rbdo.surrogates.calls.hold_outs import HoldOuts
 from rbdo.surrogates.calls.next_calls import Call, all_around, make, most_telling, off_plateaus
-from rbdo.surrogates.calls.probes import probes
+from rbdo.surrogates.calls.probes import probes, toward_surprises
 from rbdo.surrogates.caution import Caution, Shares, with_scaled_targets
 from rbdo.surrogates.doubt import Doubt, concerns_of, crash_region, doubts_at
 from rbdo.surrogates.emulator import emulators_of
@@ -208,7 +208,7 @@ class Study:
             calls = rival_calls(self.surfaces, self.plain, self.doubts, self.located.feasible, rng)
         else:
             calls = self._farther_out(rng)
-        return calls or probes(self.surfaces, self._distance, rng), ""
+        return calls or probes(self.surfaces, self._distance, rng) or toward_surprises(self.surfaces), ""
 
     @property
     def _has_found_its_place(self) -> bool:

@@ -23,6 +23,9 @@ _UNCOVERED = 0.05  # the share of half-spaces that may be left without a run
 _MOST_FOR_AN_INPUT = 2  # runs
 _SAME_DESIGN = 0.15  # of an input that follows the design: a run so near is taken to be of this design
 _NARROW = 0.05  # the cov below which a size's scatter is less than the designs that have been run differ by
+_SURPRISING, _BESIDE_OTHERS = 0.12, 5.0  # a run's error when it is left out: of its size, and times the usual one
+_WAY_BACK = (0.25, 0.45)  # shares of the way from such a probe to the means
+_MOST_SURPRISES = 3
 _SCORES = np.linspace(-7, 7, 57)
 
 
@@ -53,11 +56,38 @@ def _score(values: Array, along: Array) -> Array:
 
 def probes(surfaces: Surfaces, distance: float, rng: np.random.Generator) -> list[Call]:
     """Return the calls that the present design still needs, where its target lies at this `distance`."""
+    if not surfaces.size:  # nothing scatters
+        return []
     calls = []
     for number, emulator in enumerate(surfaces.emulators):
         axes = _axes(surfaces, number)
         if len(axes.columns):
             calls += [(emulator, row) for row in _covering(surfaces, number, axes, distance, rng)]
+    return calls
+
+
+def toward_surprises(surfaces: Surfaces) -> list[Call]:
+    """Return calls on the way back from each probe that the other runs do not explain.
+
+    Something begins between there and the means. A fit would put it all far out, where it does no harm.
+    """
+    calls = []
+    middles = surfaces.arguments(surfaces.points(np.zeros((surfaces.size, 1))))
+    for emulator, (middle,) in zip(surfaces.emulators, middles):
+        if not emulator.probes or not emulator.regressions:
+            continue
+        real = emulator.y.T
+        sizes = np.maximum(np.abs(real), real.std(axis=1, keepdims=True)) + 1e-300
+        errors = np.abs(real - emulator.left_out()) / sizes
+        stands_out = errors > np.maximum(_SURPRISING, _BESIDE_OTHERS * np.median(errors, axis=1, keepdims=True))
+        stands_out[[regression.plateau is not None for regression in emulator.regressions]] = False
+        is_probe = emulator.distances(emulator.x, np.array([emulator.as_run(row) for row in emulator.probes])) == 0
+        for place in np.argsort(-errors.max(axis=0)):
+            row = emulator.x[place]
+            is_new = tuple(row) not in emulator.surprises and len(emulator.surprises) < _MOST_SURPRISES
+            if is_probe[place] and stands_out[:, place].any() and is_new:
+                emulator.surprises.add(tuple(row))
+                calls += [(emulator, row + share * (middle - row) * emulator.is_continuous) for share in _WAY_BACK]
     return calls
 
 
@@ -94,11 +124,13 @@ def _covering(surfaces: Surfaces, number: int, axes: _Axes, distance: float, rng
     is_axis = np.arange(len(distances)) < 2 * count
     weights = np.where(is_axis, _HALF_SPACES / count / 4, 1.0)
     chosen: list[Array] = []
-    while (is_open & is_axis).any() or (is_open.mean() > _UNCOVERED and emulator.probes < _MOST_FOR_AN_INPUT * count):
+    while (is_open & is_axis).any() or (
+        is_open.mean() > _UNCOVERED and len(emulator.probes) < _MOST_FOR_AN_INPUT * count
+    ):
         best = int(np.argmax(holds @ (weights * is_open)))
         chosen.append(rows[best])
         is_open &= ~holds[best]
-        emulator.probes += 1
+        emulator.probes.append(rows[best])
     return chosen
 
 

@@ -31,7 +31,7 @@ class Boundary(NamedTuple):
     whitener: Array
     size: float
     cost: float  # how badly each run's sign is predicted from the others
-    noise: float = 0.0
+    noise: float = _BLUR
     is_noisy: bool = False
 
     @property
