@@ -194,3 +194,12 @@ def test_a_discrete_input_gets_only_its_listed_values(method):
     )
     assert seen <= {3, 4} and result.crashes is None
     assert method != "auto" or result.pf == approx(0.1 * tail(0.5) + 0.9 * tail(4), rel=0.15)
+
+
+@pytest.mark.parametrize("repeats", [1, 3])
+def test_a_rare_value_in_the_middle_of_a_list_reaches_the_model(repeats):
+    """Only the speed of 3 fails, and the greatest of some speeds is 3 if none is above it and not all are below."""
+    speed = rbdo.Discrete([1, 2, 3, 4], [0.3, 0.4, 0.001, 0.299], repeats=repeats)
+    box = BlackBox(lambda speed, load: (0 if speed == 3 else 20) - load, 50_000)
+    result = rbdo.analyze(Problem({"speed": speed, "load": Normal(10, 1)}, limit_states={"g": box}))
+    assert result.pf == pytest.approx(0.701**repeats - 0.7**repeats, rel=0.15)

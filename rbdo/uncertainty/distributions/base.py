@@ -35,6 +35,7 @@ class Distribution(Stated):
     _deviations_in_tolerance: ClassVar[float] = DEVIATIONS_IN_TOLERANCE
     has_moments = True
     jumps: tuple[float, ...] = ()  # the normal scores at which a variable with listed values goes to its next
+    _listed_values: Any = None  # those values, as a rising array
     notes: tuple[str, ...] = ()
     fit: Any = None  # how well it describes the measurements it came from, if it did
     mean: float
@@ -100,12 +101,6 @@ class Distribution(Stated):
         if "tolerance" not in self._given:
             return None
         return float(f"{self.std * self._deviations_in_tolerance * self._given.get('cpk', 1.0):.14g}")
-
-    @property
-    def _listed_values(self) -> Any:
-        """The values of a variable that has `jumps`, as a rising array."""
-        edges = np.array([self.jumps[0] - 1, *self.jumps, self.jumps[-1] + 1])
-        return np.unique(self.from_normal((edges[1:] + edges[:-1]) / 2))
 
     @property
     def skewness(self) -> float:

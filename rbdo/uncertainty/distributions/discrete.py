@@ -69,7 +69,7 @@ class Discrete(Shaped):
             steps, weighted_moments(levels, weights) if len(levels) > 1 else (levels[0], 0, 0, 3), repeats=repeats
         )
         self._stated_as(values=values, probabilities=chances)
-        self._set(values=tuple(values), probabilities=tuple(chances))
+        self._set(values=tuple(values), probabilities=tuple(chances), _listed_values=levels)
         self._set(jumps=tuple(single_load_score(steps.scores, 1 / self.repeats).tolist()))
         if self.repeats != 1:
             weights = self._chances_of_largest()
